@@ -1,0 +1,31 @@
+from . import distributions as distributions
+from . import errors as errors
+from . import estimation as estimation
+from . import extremes as extremes
+from . import histories as histories
+from . import io as io
+from . import reliability as reliability
+from . import report as report
+from . import spectra as spectra
+from . import study as study
+from .distributions import combine as combine
+from .estimation import fit as fit
+from .extremes import limit_load as limit_load
+from .extremes import quadratic_limit_load as quadratic_limit_load
+from .extremes import superpose as superpose
+from .histories import History as History
+from .histories import estimate_psd as estimate_psd
+from .histories import synthesize as synthesize
+from .io import read_history as read_history
+from .io import read_sample as read_sample
+from .io import read_spectrum as read_spectrum
+from .io import read_transfer as read_transfer
+from .io import scan as scan
+from .reliability import failure_probability as failure_probability
+from .spectra import CrossSpectrum as CrossSpectrum
+from .spectra import ModalModel as ModalModel
+from .spectra import Spectrum as Spectrum
+from .spectra import Transfer as Transfer
+from .spectra import response_psd as response_psd
+
+__version__: str
