@@ -1,0 +1,1 @@
+"""The library against published values and simulation: `python -m validation`."""
