@@ -1,0 +1,66 @@
+"""Aligned tables for a terminal."""
+
+import math
+import unicodedata
+from collections.abc import Iterable, Sequence
+from numbers import Integral, Real
+
+
+def printable(text: str) -> str:
+    """Show control characters as escapes, so that a name cannot move the cursor or end a line."""
+    if text.isprintable():
+        return text
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def format_number(value: float, digits: int = 5) -> str:
+    """A number to `digits` significant figures, with a dash for one that is missing."""
+    if math.isnan(value):
+        return "-"
+    if value == 0 or math.isinf(value):
+        return f"{value + 0.0:g}"
+    if not 1e-3 <= abs(value) < 1e7:
+        return f"{value:.{digits - 1}e}"
+    exponent = int(f"{value:.{digits - 1}e}".partition("e")[2])
+    return f"{value:.{max(0, digits - 1 - exponent)}f}"
+
+
+def _cell(value: object, digits: int) -> str:
+    if value is None:
+        return "-"
+    if isinstance(value, Real) and not isinstance(value, Integral):
+        return format_number(float(value), digits)
+    return printable(str(value))
+
+
+def _width(text: str) -> int:
+    if text.isascii():
+        return len(text)
+    wide = sum(unicodedata.east_asian_width(c) in "WF" for c in text)
+    return len(text) + wide - sum(unicodedata.combining(c) > 0 for c in text)
+
+
+def format_table(
+    header: Sequence[str], rows: Iterable[Sequence[object]], *, digits: int = 5
+) -> str:
+    """Columns of text flush left and of numbers flush right, under a ruled header.
+
+    Examples
+    --------
+    >>> print(format_table(["channel", "rms"], [("fx", 12.3456789), ("moment", None)]))
+    channel     rms
+    -------  ------
+    fx       12.346
+    moment        -
+    """
+    body = [tuple(row) for row in rows]
+    left = [any(isinstance(row[i], str) for row in body) for i in range(len(header))]
+    lines = [[_cell(value, digits) for value in row] for row in [header, *body]]
+    widths = [max(map(_width, column)) for column in zip(*lines, strict=True)]
+    lines.insert(1, ["-" * width for width in widths])
+
+    def pad(text: str, width: int, flush_left: bool) -> str:
+        space = " " * (width - _width(text))
+        return text + space if flush_left else space + text
+
+    return "\n".join("  ".join(map(pad, line, widths, left)).rstrip() for line in lines)
