@@ -1,25 +1,89 @@
 """What the commands share: results on stdout; messages, warnings and progress on stderr."""
 
+import functools
 import json
 import math
 import sys
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from typing import Any
+from typing import Any, Literal
 
 import click
 
 from psdextreme._threads import Progress
 from psdextreme.errors import PsdextremeWarning, collect_warnings
-from psdextreme.study.text import format_table, printable
+from psdextreme.io.safe_text import terminal_text
+from psdextreme.study.text import format_table
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON instead of a table.")
 
 
-def terminal_message(text: str) -> str:
-    """Text that keeps its line breaks, but no other control character."""
-    return "\n".join(map(printable, text.split("\n")))
+def _rate_or_yes(context: click.Context, option: click.Parameter, value: str | None) -> Any:
+    return value and (value == "median" or click.FLOAT.convert(value, option, context))
+
+
+_FLAGS: dict[str, dict[str, Any]] = {
+    "dataset": {"multiple": True, "metavar": "PATTERN", "help": "Dataset or group to read."},
+    "channels": {"multiple": True, "metavar": "PATTERN", "help": "Channels to keep; may repeat."},
+    "time": {"metavar": "NAME", "help": "Dataset or column that holds the time."},
+    "time_unit": {"metavar": "UNIT", "help": "s, ms, us, ns, min, h or d."},
+    "sample_rate": {"type": float, "metavar": "HZ", "help": "For a file that holds no time."},
+    "time_axis": {"type": int, "metavar": "AXIS", "help": "The array axis along which time runs."},
+    "runs": {"metavar": "PATTERN", "help": "Groups or datasets that are each one run."},
+    "run_axis": {"type": int, "metavar": "AXIS", "help": "The array axis that counts runs."},
+    "resample": {
+        "metavar": "HZ|median",
+        "callback": _rate_or_yes,
+        "help": "Interpolate uneven time steps to this rate.",
+    },
+    "frequency": {"metavar": "NAME", "help": "Dataset or column that holds the frequency."},
+    "frequency_unit": {"metavar": "UNIT", "help": "Hz, kHz, rad/s, rpm or period."},
+    "frequency_axis": {"type": int, "metavar": "AXIS", "help": "The array axis of frequency."},
+    "density_per": {"metavar": "UNIT", "help": "Hz or rad/s."},
+    "interpolation": {"metavar": "linear|loglog", "help": "The PSD between its lines."},
+    "two_sided": {"is_flag": True, "help": "The density is two-sided."},
+    "conjugate": {"metavar": "first|second", "help": "The conjugated factor of cross-spectra."},
+    "format": {"metavar": "NAME", "help": "hdf5, text, xlsx, mat, npz, uff, tdms or openfast."},
+    "sheet": {"metavar": "NAME", "help": "Sheet of a workbook."},
+    "encoding": {"metavar": "NAME", "help": "Encoding of a text file, such as cp1251."},
+    "delimiter": {"metavar": "CHARACTER", "help": "Separator of the columns."},
+    "decimal": {"metavar": ".|,", "help": "The decimal mark."},
+    "date_format": {"metavar": "FORMAT", "help": "Layout of time stamps, such as %d/%m/%Y %H:%M."},
+    "external": {"is_flag": True, "help": "Follow HDF5 links to other files."},
+}
+_ONLY_FOR = {
+    "history": {"time", "time_unit", "sample_rate", "time_axis", "runs", "run_axis", "resample"},
+    "spectrum": {
+        *("frequency", "frequency_unit", "frequency_axis", "density_per"),
+        *("interpolation", "two_sided", "conjugate"),
+    },
+}
+
+
+def reading_options(*kinds: Literal["history", "spectrum"]) -> Callable[[Any], Any]:
+    """Add the readers' options as flags. The command gets those given as one dict, `reading`."""
+    foreign = set().union(*(names for kind, names in _ONLY_FOR.items() if kind not in kinds))
+    names = [name for name in _FLAGS if name not in foreign]
+
+    def decorate(command: Any) -> Any:
+        @functools.wraps(command)
+        def gathered(**arguments: Any) -> Any:
+            reading = {}
+            for name in names:
+                value = arguments.pop(f"reading_{name}")
+                if isinstance(value, tuple):
+                    value = value[0] if len(value) == 1 else list(value) or None
+                if value is not None and value is not False:
+                    reading[name] = value
+            return command(**arguments, reading=reading)
+
+        for name in reversed(names):
+            flag = "--" + name.replace("_", "-")
+            click.option(flag, f"reading_{name}", **_FLAGS[name])(gathered)
+        return gathered
+
+    return decorate
 
 
 def echo(text: str = "", *, err: bool = False) -> None:
@@ -30,7 +94,7 @@ def echo(text: str = "", *, err: bool = False) -> None:
 
 def note(text: str) -> None:
     """A message for the person at the terminal, kept out of the results."""
-    echo(terminal_message(text), err=True)
+    echo(terminal_text(text, keep_newlines=True), err=True)
 
 
 def echo_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
@@ -86,7 +150,7 @@ def progress_bar(label: str, *, delay: float = 0.5) -> Iterator[Progress]:
                     return
                 bar = stack.enter_context(
                     click.progressbar(
-                        length=total, label=printable(label), file=sys.stderr, show_pos=True
+                        length=total, label=terminal_text(label), file=sys.stderr, show_pos=True
                     )
                 )
             bar.length = total

@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from psdextreme import __version__
+from psdextreme.io.safe_text import terminal_text
 
 #: Module `psdextreme.cli.NAME` defines the click command `NAME`.
 COMMANDS = {
@@ -22,6 +23,9 @@ COMMANDS = {
 
 class BadInput(click.ClickException):
     exit_code = 2
+
+    def __init__(self, message: str) -> None:
+        super().__init__(terminal_text(message, keep_newlines=True))
 
 
 class Commands(click.Group):
@@ -48,21 +52,21 @@ class Commands(click.Group):
             formatter.write_dl(list(COMMANDS.items()))
 
     def invoke(self, ctx: click.Context) -> Any:
-        from psdextreme.cli.common import reported_warnings, terminal_message
+        from psdextreme.cli.common import reported_warnings
         from psdextreme.errors import InputError
 
         try:
             with reported_warnings():
                 return super().invoke(ctx)
         except (InputError, ModuleNotFoundError) as error:
-            raise BadInput(terminal_message(str(error))) from error
+            raise BadInput(str(error)) from error
         except MemoryError as error:
             raise BadInput(f"the job does not fit in memory. {error}") from error
         except OSError as error:
             if error.errno == errno.EPIPE:  # Click ends quietly when a pager or `head` closes.
                 raise
             cause = f"{error.filename}: {error.strerror}." if error.filename else str(error)
-            raise BadInput(terminal_message(cause)) from error
+            raise BadInput(cause) from error
 
 
 @click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"]})

@@ -5,12 +5,7 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from numbers import Integral, Real
 
-
-def printable(text: str) -> str:
-    """Show control characters as escapes, so that a name cannot move the cursor or end a line."""
-    if text.isprintable():
-        return text
-    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+from psdextreme.io.safe_text import terminal_text
 
 
 def format_number(value: float, digits: int = 5) -> str:
@@ -30,7 +25,7 @@ def _cell(value: object, digits: int) -> str:
         return "-"
     if isinstance(value, Real) and not isinstance(value, Integral):
         return format_number(float(value), digits)
-    return printable(str(value))
+    return terminal_text(str(value))
 
 
 def _width(text: str) -> int:
