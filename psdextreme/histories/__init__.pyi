@@ -1,1 +1,9 @@
 from .history import History as History
+from .findings import ClippingWarning as ClippingWarning
+from .findings import ConstantChannelWarning as ConstantChannelWarning
+from .findings import DriftWarning as DriftWarning
+from .findings import GapWarning as GapWarning
+from .findings import NonGaussianWarning as NonGaussianWarning
+from .findings import SpikeWarning as SpikeWarning
+from .findings import ToneWarning as ToneWarning
+from .hermite import Hermite as Hermite

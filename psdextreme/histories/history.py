@@ -124,6 +124,16 @@ class History:
         return f"<History: {len(self.values)} samples at {self.sample_rate:g} Hz{channels}>"
 
 
+def check_history(history: object) -> History:
+    """Refuse anything but a History, such as a bare array, which has no sample rate."""
+    if not isinstance(history, History):
+        raise InputError(
+            f"history must be a History, but is of type {type(history).__name__}. "
+            "Wrap an array as History(values, sample_rate)."
+        )
+    return history
+
+
 def rows_between(
     start: float | None, stop: float | None, origin: float, sample_rate: float, n_samples: int
 ) -> slice:
