@@ -1,0 +1,116 @@
+"""A distribution scaled, negated or shifted."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from psdextreme._checks import Array, finite
+from psdextreme.distributions.base import Distribution, parameters
+from psdextreme.distributions.families import rescale_density, standardise
+from psdextreme.errors import InputError
+
+
+def part_at(part: Distribution, index: int | Array) -> Distribution:
+    """Channels of one part of a larger distribution. A part with one channel serves all."""
+    if part.shape == (1,):
+        return part._take(0 if np.ndim(index) == 0 else np.zeros(np.size(index), int))
+    return part._take(index) if part.shape else part
+
+
+class Affine(Distribution):
+    """The distribution of ``scale * X + shift``, for a scale of any sign."""
+
+    def __init__(self, base: Distribution, scale: ArrayLike, shift: ArrayLike) -> None:
+        scale, shift = finite("factor", scale), finite("shift", shift)
+        for name, value in (("factor", scale), ("shift", shift)):
+            if value.ndim > 1 or len({value.shape, base.shape} - {(), (1,)}) > 1:
+                raise InputError(
+                    f"{name} must be one number or one per channel, but has shape {value.shape} "
+                    f"where the channels have {base.shape}."
+                )
+        self.base = base
+        self.scale, self.shift, _ = parameters(factor=scale, shift=shift, base=np.zeros(base.shape))
+        same = self.scale.shape == base.shape
+        units = base.units if same or not base.units else base.units[0]
+        super().__init__(self.scale.shape, base.names if same else None, units)
+
+    def _z(self, x: Array) -> Array:
+        z = standardise(x, self.shift, np.where(self.scale == 0, 0.0, self.scale))
+        # Negation turns "up to" into "from", which differ where X takes one value outright.
+        return np.where((self.scale < 0) & np.isfinite(z), np.nextafter(z, -np.inf), z)
+
+    def _x(self, z: ArrayLike) -> Array:
+        return self.shift + np.where(self.scale == 0, 0.0, self.scale * z)
+
+    def _either(self, rising: str, falling: str, argument: Array) -> Array:
+        """One method of the base where the scale is positive, another where it is negative."""
+        negative = self.scale < 0
+        if negative.all():
+            return getattr(self.base, falling)(argument)
+        result = getattr(self.base, rising)(argument)
+        if negative.any():
+            return np.where(negative, getattr(self.base, falling)(argument), result)
+        return result
+
+    def _logcdf(self, x: Array) -> Array:
+        return self._either("_logcdf", "_logsf", self._z(x))
+
+    def _logsf(self, x: Array) -> Array:
+        return self._either("_logsf", "_logcdf", self._z(x))
+
+    def _logpdf(self, x: Array) -> Array:
+        z = standardise(x, self.shift, self.scale)
+        return rescale_density(self.base._logpdf(z), x, self.shift, self.scale)
+
+    def _ppf(self, p: Array) -> Array:
+        return self._x(self._either("_ppf", "_isf", p))
+
+    def _isf(self, q: Array) -> Array:
+        return self._x(self._either("_isf", "_ppf", q))
+
+    def _support(self) -> tuple[Array, Array]:
+        a, b = map(self._x, self.base.support())
+        return np.minimum(a, b), np.maximum(a, b)
+
+    def _mean(self) -> Array:
+        return self._x(self.base.mean())
+
+    def _var(self) -> Array:
+        return np.where(self.scale == 0, 0.0, self.scale**2 * self.base.var())
+
+    def _take(self, index: int | Array) -> Distribution:
+        return Affine(part_at(self.base, index), self.scale[index], self.shift[index])
+
+
+class Delegate(Distribution):
+    """A distribution that is another one, for subclasses that add what they know about it."""
+
+    def __init__(self, inner: Distribution) -> None:
+        self._inner = inner
+        super().__init__(inner.shape, inner.names, inner.units)
+
+    def _logcdf(self, x: Array) -> Array:
+        return self._inner._logcdf(x)
+
+    def _logsf(self, x: Array) -> Array:
+        return self._inner._logsf(x)
+
+    def _logpdf(self, x: Array) -> Array:
+        return self._inner._logpdf(x)
+
+    def _ppf(self, p: Array) -> Array:
+        return self._inner._ppf(p)
+
+    def _isf(self, q: Array) -> Array:
+        return self._inner._isf(q)
+
+    def _support(self) -> tuple[ArrayLike, ArrayLike]:
+        return self._inner._support()
+
+    def _mean(self) -> ArrayLike:
+        return self._inner._mean()
+
+    def _var(self) -> ArrayLike:
+        return self._inner._var()
+
+    def _take(self, index: int | Array) -> Distribution:
+        return self._inner._take(index)
