@@ -1,6 +1,7 @@
 """Evenly sampled time histories."""
 
 import math
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -132,6 +133,33 @@ def check_history(history: object) -> History:
             "Wrap an array as History(values, sample_rate)."
         )
     return history
+
+
+def numbered_runs(stream: History | Iterable[History]) -> Iterator[tuple[int, History]]:
+    """Each block of a stream with the number of its run, which rises wherever the time jumps."""
+    if isinstance(stream, np.ndarray | str) or not isinstance(stream, Iterable):
+        stream = [check_history(stream)]
+    run, layout, end = 0, None, 0.0
+    for position, block in enumerate(map(check_history, stream)):
+        own = {"shape": block.shape, "names": block.names, "units": block.units}
+        if layout is None:
+            layout, rate = own, block.sample_rate
+        elif abs(block.start - end) * rate > 0.25:
+            run += 1
+        unlike = [what for what in own if own[what] != layout[what]]
+        if unlike or not math.isclose(block.sample_rate, rate, rel_tol=1e-6):
+            what = f"channel {unlike[0]}" if unlike else "sample rate"
+            mine, first = (
+                (own[unlike[0]], layout[unlike[0]]) if unlike else (block.sample_rate, rate)
+            )
+            raise InputError(
+                f"all blocks must have the same {what}, but block {position} has {mine!r:.80} "
+                f"and the first has {first!r:.80}."
+            )
+        end = block.start + block.duration
+        yield run, block
+    if layout is None:
+        raise InputError("history holds no blocks. An iterator can be read only once.")
 
 
 def rows_between(
