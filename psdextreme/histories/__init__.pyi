@@ -7,3 +7,14 @@ from .findings import NonGaussianWarning as NonGaussianWarning
 from .findings import SpikeWarning as SpikeWarning
 from .findings import ToneWarning as ToneWarning
 from .hermite import Hermite as Hermite
+from .findings import Finding as Finding
+from .screening import Screening as Screening
+from .screening import screen as screen
+from .simulation import FewMissionsWarning as FewMissionsWarning
+from .simulation import SimulatedMaxima as SimulatedMaxima
+from .simulation import simulate_maxima as simulate_maxima
+from .sources import DistortionWarning as DistortionWarning
+from .synthesis import Synthesizer as Synthesizer
+from .synthesis import synthesize as synthesize
+from .welch import estimate_cross_spectrum as estimate_cross_spectrum
+from .welch import estimate_psd as estimate_psd
