@@ -8,3 +8,7 @@ from .families import Lognormal as Lognormal
 from .families import Normal as Normal
 from .families import Weibull as Weibull
 from .operands import UnitWarning as UnitWarning
+from .empirical import BeyondSampleWarning as BeyondSampleWarning
+from .empirical import Empirical as Empirical
+from .sums import combine as combine
+from .truncated import Truncated as Truncated

@@ -1,0 +1,94 @@
+"""The mean of a rising function g, between 0 and 1, of a standard normal score.
+
+A fixed trapezoid rule comes first: it converges exponentially for a smooth g and shows when it
+has not. Panels that halve themselves then deal with steps, kinks and far tails. Because g is
+monotone and every panel includes its ends, no feature can hide between the nodes.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import special
+
+from psdextreme._checks import Array
+from psdextreme._threads import spans
+
+#: Given scores (n_nodes, k) and the element that each column belongs to: g there, and for each
+#: column the share of g's rise that the rounding of its argument may amount to.
+Integrand = Callable[[Array, Array], tuple[Array, Array]]
+
+#: Below the first score lies less than 1e-9 of any result, above the last less than 1e-30 in all.
+SCORES = np.arange(-6.25, 11.6, 0.25)
+_BEYOND = special.ndtr(-SCORES[-1])
+_WEIGHTS = special.softmax(-0.5 * SCORES**2)
+#: Every third node: a first guess, and for most smooth integrands already a close one.
+ROUGH = slice(1, None, 3)
+ROUGH_WEIGHTS = special.softmax(-0.5 * SCORES[ROUGH] ** 2)
+
+# The rule's error is the integrand's Fourier transform at one turn per step. We demand that the
+# transform be small already near half a turn, at two frequencies so that it cannot vanish by luck.
+_PHASES = np.pi * np.arange(len(SCORES))
+_RULE = _WEIGHTS * np.array(
+    [np.ones_like(_PHASES), np.cos(_PHASES), np.cos(0.9 * _PHASES), np.sin(0.9 * _PHASES)]
+)
+
+_NEAR = np.linspace(SCORES[0], SCORES[-1], 8)
+_FAR = np.array([SCORES[-1], 15.0, 20.0, 26.0, 32.0, 37.5])
+_MOST_PANELS = 4096
+
+
+def chebyshev(n: int) -> tuple[Array, Array]:
+    """`n` rising nodes on [-1, 1], and the matrix from values there to Chebyshev coefficients."""
+    nodes = -np.cos(np.linspace(0, np.pi, n))
+    return nodes, np.linalg.inv(np.polynomial.chebyshev.chebvander(nodes, n - 1))
+
+
+_NODES, _TO_SERIES = chebyshev(17)
+_CLENSHAW_CURTIS = (2 / (1 - np.arange(0, 17, 2) ** 2)) @ _TO_SERIES[::2]
+
+
+def trapezoid(values: Array) -> tuple[Array, Array]:
+    """The mean from g at `SCORES`, shape (n_scores, n), and whether it can be trusted."""
+    total, *ripples = _RULE @ values
+    return total, np.abs(ripples).max(axis=0) + 10 * _BEYOND <= 2e-7 * total
+
+
+def _panels(integrand: Integrand, low: Array, high: Array, element: Array) -> Array:
+    """Integral, error and rounding noise of each panel, and a lower bound on the whole."""
+    half = (high - low) / 2
+    u = low + half * (1 + _NODES[:, None])
+    g, rounding = integrand(u, element)
+    density = np.exp(-0.5 * u * u) / np.sqrt(2 * np.pi)
+    f = density * g
+    return np.array(
+        [
+            half * (_CLENSHAW_CURTIS @ f),
+            half * np.abs(_TO_SERIES[-3:] @ f).max(axis=0),
+            half * density.min(axis=0) * np.abs(g[-1] - g[0]) * rounding,
+            (g[::4] * special.ndtr(-u[::4])).max(axis=0),
+        ]
+    )
+
+
+def adaptive(integrand: Integrand, guess: Array) -> tuple[Array, Array]:
+    """The mean for each element, and whether it fell short of a relative error of 1e-6."""
+    n = len(guess)
+    far = np.flatnonzero(guess < 1e9 * _BEYOND)
+    element = np.concatenate([np.repeat(np.arange(n), 7), np.repeat(far, 5)])
+    low = np.concatenate([np.tile(_NEAR[:-1], n), np.tile(_FAR[:-1], len(far))])
+    high = np.concatenate([np.tile(_NEAR[1:], n), np.tile(_FAR[1:], len(far))])
+    total, unresolved, least = np.zeros(n), np.zeros(n), np.full(n, 1e-296)
+    while element.size:
+        value, error, noise, bound = np.concatenate(
+            [_panels(integrand, low[s], high[s], element[s]) for s in spans(len(low), 4096)], axis=1
+        )
+        np.fmax.at(least, element, bound)
+        open_ = (error > np.maximum(1e-7 * least[element], noise)) & (high - low > 1e-14)
+        crowded = np.bincount(element, open_, n)[element] > _MOST_PANELS / 2
+        split = open_ & ~crowded
+        total += np.bincount(element, np.where(split, 0.0, value), n)
+        unresolved += np.bincount(element, np.where(open_ & crowded, error**2, 0.0), n)
+        low, high, element = low[split], high[split], np.tile(element[split], 2)
+        middle = (low + high) / 2
+        low, high = np.concatenate([low, middle]), np.concatenate([middle, high])
+    return np.minimum(total, 1.0), ~(np.sqrt(unresolved) <= 1e-6 * total)

@@ -1,0 +1,250 @@
+"""The sum of independent loads."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from psdextreme._checks import Array, PerChannel, Seed, finite
+from psdextreme.distributions._pair import Pair, Tail, at_scores
+from psdextreme.distributions._partial_sum import PartialSum
+from psdextreme.distributions.base import Distribution
+from psdextreme.distributions.empirical import Empirical, RestsOnSamples, draw_shape
+from psdextreme.distributions.operands import align, as_distribution
+from psdextreme.distributions.transforms import part_at
+from psdextreme.errors import InputError
+
+#: Raw samples are merged into the sample of all their sums while that has at most so many values.
+_MOST_SUMS = 5_000_000
+
+
+def _flat(parts: Iterable[Distribution]) -> Iterator[Distribution]:
+    for part in parts:
+        yield from part.parts if isinstance(part, Sum) else (part,)
+
+
+def _merged(samples: list[Empirical]) -> list[Empirical]:
+    """The same sum from fewer samples, the shortest first."""
+    samples = sorted(samples, key=lambda sample: sample.n_runs)
+    while len(samples) > 2:
+        a, b = samples[:2]
+        shape = np.broadcast_shapes(a.shape, b.shape)
+        if a.n_runs * b.n_runs * math.prod(shape) > _MOST_SUMS:
+            break
+        sums = a.sample.reshape(a.n_runs, 1, -1) + b.sample.reshape(1, b.n_runs, -1)
+        samples = [*samples[2:], Empirical(sums.reshape(-1, *shape))]
+        samples.sort(key=lambda sample: sample.n_runs)
+    return samples
+
+
+class Sum(RestsOnSamples):
+    """The sum of independent quantities, given in `parts`. See `combine`."""
+
+    def __init__(self, *parts: Any) -> None:
+        aligned = align(parts)
+        self.parts = tuple(_flat(aligned.parts))
+        super().__init__(*aligned[1:])
+
+    def _samples(self) -> list[Empirical]:
+        return [part for part in self.parts if isinstance(part, Empirical)]
+
+    @cached_property
+    def _quartiles(self) -> list[Array]:
+        """For each part, shape (3, n_channels or 1)."""
+        return [at_scores(part, np.array([[-0.6745], [0.0], [0.6745]])) for part in self.parts]
+
+    @cached_property
+    def _centre(self) -> Array:
+        return np.reshape(sum(quartiles[1] for quartiles in self._quartiles), self.shape)
+
+    @cached_property
+    def _pair(self) -> Pair:
+        """The widest smooth part takes in the narrower ones in turn, and then the raw samples."""
+        widths = np.broadcast_arrays(
+            *(quartiles[2] - quartiles[0] for quartiles in self._quartiles)
+        )
+        shares = np.nan_to_num(widths / np.sum(widths, axis=0)).mean(axis=1)
+        ordered = [self.parts[i] for i in np.argsort(-shares)]
+        smooth = [part for part in ordered if not isinstance(part, Empirical)]
+        queue = smooth + _merged(self._samples())[::-1]
+        if len(smooth) < 2 and not shares[[part in smooth for part in self.parts]].any():
+            # Steps make poor polynomials, so sums of samples alone are nested as they are.
+            rest = queue[:-1]
+            return Pair(queue[-1], Sum(*rest) if rest[1:] else rest[0], may_swap=False)
+        total = queue[0]
+        for count, part in enumerate(queue[1:], start=2):
+            may_swap = count == 2 and not isinstance(part, Empirical)
+            names = (
+                self.names if np.broadcast_shapes(part.shape, total.shape) == self.shape else None
+            )
+            pair = Pair(part, total, may_swap=may_swap, names=names)
+            if count < len(queue):
+                total = PartialSum(pair, queue[:count])
+        return pair
+
+    def _each(self, work: Any, upper: Array, *arguments: Array) -> Array:
+        channel = np.arange(math.prod(self.shape)).reshape(self.shape)
+        flat = (values.ravel() for values in np.broadcast_arrays(upper, channel, *arguments))
+        return self._pair.each(work, *flat).reshape(upper.shape)
+
+    def _tail(self, x: Array, upper: Array) -> Array:
+        low, high = self.support()
+        inside = (x >= low) & (x < high) & np.isfinite(x)
+        chance = self._each(Tail.probability, upper, np.where(inside, x, self._centre))
+        return np.where(inside, chance, (x < high) == upper)
+
+    def _log_tail(self, x: Array, wanted_upper: bool) -> Array:
+        upper = np.asarray(x >= self._centre)
+        chance = self._tail(x, upper)
+        return np.where(upper == wanted_upper, np.log(chance), np.log1p(-chance))
+
+    def _logcdf(self, x: Array) -> Array:
+        return self._log_tail(x, False)
+
+    def _logsf(self, x: Array) -> Array:
+        return self._log_tail(x, True)
+
+    def _logpdf(self, x: Array) -> Array:
+        """From the slope of the nearer tail, which is finite where a part's density is not."""
+        upper, (low, high) = np.asarray(x >= self._centre), self.support()
+        inside = (x >= low) & (x <= high) & np.isfinite(x)
+        z = np.where(inside, x, self._centre)
+        if isinstance(self._pair.over, Empirical) and not isinstance(self._pair.other, PartialSum):
+            return np.where(inside, np.log(self._each(Tail.density, upper, z)), -np.inf)
+        width = np.reshape(sum(q[2] - q[0] for q in self._quartiles), self.shape)
+        step = 1e-4 * np.maximum(width, np.abs(z - self._centre))
+        for _ in range(6):
+            step = np.maximum(step, 16 * np.spacing(np.abs(z)))
+            before, after = z - step, z + step
+            a, b = self._tail(before, upper), self._tail(after, upper)
+            density = np.abs(a - b) / (after - before)
+            change = np.nan_to_num(np.abs(a - b) / np.maximum(a, b))
+            if not (change > 2e-3).any():
+                break
+            step = np.where(change > 2e-3, step * 1e-3 / change, step)
+        return np.where(inside, np.where(low == high, np.inf, np.log(density)), -np.inf)
+
+    def _invert(self, p: Array, q: Array) -> Array:
+        upper, chance = np.asarray(q < p), np.minimum(p, q)
+        n, way = len(self.parts), np.where(upper, 1.0, -1.0)
+        # The sum passes a level if all parts pass their shares of it, and only if one does.
+        chances = np.array([np.minimum(chance ** (1 / n), 1 - 1e-9), chance, chance / n])
+        scores = (-way * special.ndtri(chances)).reshape(-1, math.prod(self.shape))
+        points = [at_scores(part, scores).reshape(chances.shape) for part in self.parts]
+        near, _, far = sum(points)
+        if self._samples():  # A lower tail includes its level, so its shares are not strict.
+            low, high = self.support()
+            near = np.where(upper, near, np.nextafter(np.minimum(near, high), np.inf))
+            far = np.where(upper, far, np.maximum(far, low))
+        medians = [
+            np.broadcast_to(q[1], self.shape or 1).reshape(self.shape) for q in self._quartiles
+        ]
+        offsets = [point[1] - median for point, median in zip(points, medians, strict=True)]
+        guess = self._centre + way * np.hypot.reduce(offsets, axis=0)
+        # An inverse that is computed as ppf(1 - q) is infinite from q = 1e-17 on.
+        far = np.where(np.isfinite(far), far, near + 1e3 * (near - self._centre))
+        bracket = np.minimum(near, far), np.maximum(near, far)
+        return self._each(Tail.quantile, upper, chance, guess, *bracket)
+
+    def _support(self) -> tuple[Array, Array]:
+        lows, highs = zip(*(part.support() for part in self.parts), strict=True)
+        return sum(lows), sum(highs)
+
+    def _mean(self) -> ArrayLike:
+        return sum(part.mean() for part in self.parts)
+
+    def _var(self) -> ArrayLike:
+        return sum(part.var() for part in self.parts)
+
+    def _take(self, index: int | Array) -> Distribution:
+        return Sum(*(part_at(part, index).labelled() for part in self.parts))
+
+    def _affine(self, scale: ArrayLike, shift: ArrayLike) -> Distribution:
+        moved = super()._affine(scale, shift)
+        first, *others = (part.labelled() for part in self.parts)
+        parts = (first._affine(scale, shift), *(part._affine(scale, 0.0) for part in others))
+        return Sum(*parts).labelled(moved.names, moved.units)
+
+    def rvs(
+        self,
+        size: int | tuple[int, ...] | None = None,
+        random_state: Seed = None,
+        *,
+        rng: Seed = None,
+    ) -> PerChannel:
+        """Random values, independent between channels.
+
+        Parameters
+        ----------
+        size : int or tuple of int, optional
+            A number of draws per channel, or the whole shape of the result, channels last.
+        random_state, rng : int or numpy.random.Generator, optional
+            The source of randomness, by SciPy's name or by ours.
+        """
+        generator = np.random.default_rng(random_state if rng is None else rng)
+        return sum(part.rvs(draw_shape(size, self.shape), rng=generator) for part in self.parts)
+
+
+def as_loads(loads: Sequence[Any]) -> list[Distribution]:
+    """Distributions from distributions, constants and raw samples."""
+    parts = []
+    for load in loads:
+        if isinstance(load, list | tuple) and any(hasattr(entry, "cdf") for entry in load):
+            raise InputError("each load must be an argument of its own: write combine(*loads).")
+        raw = not hasattr(load, "cdf") and finite("load", load).ndim > 0
+        parts.append(Empirical(load) if raw else as_distribution(load, "load"))
+    counts = {part.shape for part in parts} - {(), (1,)}
+    for load, part in zip(loads, parts, strict=True):
+        if part is not load and isinstance(part, Empirical) and np.shape(load) in counts:
+            raise InputError(
+                f"an array of {part.n_runs} values beside {part.n_runs} channels is ambiguous. "
+                "For one constant per channel write load + array; for a sample that all "
+                "channels share, Empirical(array)."
+            )
+    return parts
+
+
+def combine(*loads: Any) -> Distribution:
+    r"""The distribution of the sum of independent loads.
+
+    Parameters
+    ----------
+    *loads : distribution, array_like or float
+        Our distributions or SciPy's continuous ones, constants, or raw samples of shape
+        ``(n_runs,)`` or ``(n_runs, n_channels)``, in which every run is equally likely. Named
+        channels are matched by name and others by position. A load with one channel serves all.
+
+    Returns
+    -------
+    Distribution
+        :math:`P(X + Y > z) = \int P(Y > z - x) \, dF_X(x)`, to a relative 1e-6 in either tail
+        down to 1e-15.
+
+    Notes
+    -----
+    The sum of two maxima presumes that they occur at the same instant. For a transient and a
+    random load, see `superpose`, `extremes.boost_load` and `extremes.maneuver_load`.
+
+    Examples
+    --------
+    >>> from psdextreme.distributions import Lognormal, Normal
+    >>> total = combine(Normal(0, 5), Lognormal.from_moments(30, 0.3))
+    >>> total.isf([1e-2, 1e-4, 1e-9]).round(4)
+    array([ 58.8274,  87.6134, 168.7457])
+    """
+    parts, shape, names, units = align(as_loads(loads))
+    shift, varying = np.zeros(shape), []
+    for part in parts:
+        low, high = part.support()
+        if np.all(low == high):
+            shift += low
+        else:
+            varying.append(part.labelled())
+    if not varying:
+        return as_distribution(shift).labelled(names, units)
+    total = Sum(*varying) if varying[1:] else varying[0]
+    return (total + shift if shift.any() or total.shape != shape else total).labelled(names, units)
