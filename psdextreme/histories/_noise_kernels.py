@@ -26,28 +26,27 @@ def _polynomial(coefficients: tuple[float, ...], x: float) -> float:
 
 
 @kernel(fastmath={"contract"})
-def box_muller(bits: Array, out: Array) -> None:
-    """Turn pairs of random 64-bit words into pairs of independent unit Gaussian numbers.
+def box_muller(x: Array) -> None:
+    """Turn pairs of uniform numbers from [0, 1) into independent unit Gaussian ones, in place.
 
     The logarithm, sine and cosine are series, good to rounding, because calls to the C library
     would keep the loop from using vector instructions.
     """
-    for pair in range(bits.size // 2):
-        uniform = 2.0 - np.uint64(bits[2 * pair] >> np.uint64(12) | _ONE).view(np.float64)
-        shifted = np.float64(uniform).view(np.uint64) + (_ONE - _ROOT_HALF)
+    for pair in range(x.size // 2):
+        # Split 1 - x into a power of two and a factor near 1, and take the logarithm of each.
+        shifted = np.float64(1 - x[2 * pair]).view(np.uint64) + (_ONE - _ROOT_HALF)
         exponent = np.uint64(shifted >> np.uint64(52) | _TWO_TO_52).view(np.float64)
         mantissa = np.uint64((shifted & _MANTISSA) + _ROOT_HALF).view(np.float64)
         s = (mantissa - 1) / (mantissa + 1)
         log = (exponent - (2.0**52 + 1023)) * math.log(2.0) + 2 * s * _polynomial(_ATANH, s * s)
         radius = math.sqrt(-2 * log)
 
-        turn = np.uint64(bits[2 * pair + 1] >> np.uint64(12) | _ONE).view(np.float64) - 1.5
-        quarter = turn * (math.pi / 2)
+        quarter = (x[2 * pair + 1] - 0.5) * (math.pi / 2)  # Of the angle, which is doubled twice.
         sine = quarter * _polynomial(_SINE, quarter * quarter)
         cosine = _polynomial(_COSINE, quarter * quarter)
         sine, cosine = 2 * sine * cosine, 1 - 2 * sine * sine
-        out[2 * pair] = radius * (1 - 2 * sine * sine)
-        out[2 * pair + 1] = radius * 2 * sine * cosine
+        x[2 * pair] = radius * (1 - 2 * sine * sine)
+        x[2 * pair + 1] = radius * 2 * sine * cosine
 
 
 @kernel(fastmath=VECTORISE)

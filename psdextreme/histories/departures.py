@@ -14,6 +14,7 @@ from psdextreme.histories.hermite import shape_moments
 
 _LEAST_MOMENT = 0.05  # Of skewness or excess kurtosis. Either moves a 4-sigma peak by about 3%.
 _LEAST_RMS_RATIO = 1.1
+_START_UP_RATIO = 1.5
 _LEAST_SHARE = 0.01  # Of the variance, in a tone or in a drift of the mean.
 _LIGHTEST_DAMPING = 0.002  # A line is a tone only if it is narrower than such a resonance.
 
@@ -78,6 +79,8 @@ class Channel:
             for settled in range(1, parts // 4 + 1):
                 if settled < kept.size and not _unequal(variance[settled:], freedom, 0.05):
                     later = math.sqrt(np.mean(rms[settled:] ** 2))
+                    if later / _START_UP_RATIO < rms[0] < later * _START_UP_RATIO:
+                        break
                     return (
                         f"a start-up transient until about {starts[settled]:.4g} s, with RMS "
                         f"{rms[0]:.3g} at first and {later:.3g} later"
@@ -90,8 +93,6 @@ class Channel:
 
     def mean_drift(self, risk: float) -> str | None:
         """More variance in the two slowest cosines than the next ones let a red spectrum have."""
-        if self.z.size < 64:
-            return None
         shares = fft.dct(self.z, norm="ortho")[1:25] ** 2 / self.n
         levelled = shares * (1 + (np.arange(1, 25) / 6) ** 2)
         slow, rest = levelled[:2], levelled[2:]
@@ -105,14 +106,17 @@ class Channel:
 
     def tones(self, risk: float) -> str | None:
         """Lines that stand above their surroundings and are narrower than any resonance."""
-        lines = fft.rfft(self.z) * math.sqrt(2 / (self.n * self.z.size))
-        share, reach = np.abs(lines) ** 2, 12
+        reach = 12
+        lines = fft.fft(self.z)[: self.z.size // 2 + reach + 1]
+        lines *= math.sqrt(2 / (self.n * self.z.size))
+        share = np.abs(lines) ** 2
         seen = []
         for k in np.flatnonzero(share > 0.4 * _LEAST_SHARE):  # Between lines, 0.4 of it shows.
             near = slice(k - reach, k + reach + 1)
             if not reach < k < share.size - reach or share[k] < share[near].max():
                 continue
             offset, power, rest = _fit_sinusoid(lines[near])
+            power /= 2 if 2 * k == self.z.size else 1  # The Nyquist line has no mirror image.
             distance = np.abs(np.arange(-reach, reach + 1) - offset)
             noise = rest.sum() / (rest.size - 1.5)
             if special.fdtrc(2, 2 * rest.size - 3, power / noise) > risk / (2 * share.size):

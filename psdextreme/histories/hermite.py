@@ -198,7 +198,7 @@ def _refusal(pairs: Array, refused: Array, names: Labels) -> str:
         remedy = (
             f"At that skewness the kurtosis must lie between {reach[0]:.2f} and {reach[1]:.1f}."
         )
-    if kurtosis < 1 + skewness**2:
+    if reach and kurtosis < 1 + skewness**2:
         remedy += " No distribution has this pair. If it is the excess kurtosis, add 3."
     where = f" in {who}{others}" if names or len(pairs) > 1 else ""
     return (

@@ -15,6 +15,7 @@ from psdextreme.errors import InputError
 #: Interpolation is good to 1e-6 for a band of up to a third of the coarse sample rate.
 OVERSAMPLING = 3
 _TAPS, _KAISER_BETA = 28, 13.5
+_MIRROR_TOLERANCE = 1e-6  # The largest correlation that may alternate from sample to sample.
 
 #: Writes values of unit variance, shape (n_channels, n), into their place in the result.
 Store: TypeAlias = Callable[[Array, Array], object]
@@ -35,7 +36,7 @@ def _draw(key: tuple[int, ...], out: Array) -> None:
     """Fill an array of even size with Gaussian numbers; a smaller one gets the first of them."""
     from psdextreme.histories._noise_kernels import box_muller
 
-    box_muller(np.random.SFC64(key).random_raw(out.size), out.reshape(-1))
+    box_muller(np.random.Generator(np.random.SFC64(key)).random(out=out.reshape(-1)))
 
 
 @dataclass(frozen=True)
@@ -77,17 +78,28 @@ class FilteredNoise:
 
 
 class _Convolution:
-    """Overlap-save convolution of `n` samples, with two frames in each complex FFT."""
+    """Overlap-save convolution of `n` samples, with two frames in each complex FFT.
+
+    Zeros in place of every other noise sample mirror its spectrum about a quarter of the sample
+    rate. A filter that passes nothing above that removes the mirror image, so then only every
+    other sample is drawn and transformed (`stride` is 2).
+    """
 
     def __init__(self, taps: Array, key: tuple[int, ...], n: int, dtype: np.dtype) -> None:
         self.key = key
         self.length, self.channels = taps.shape[:2]
-        best = max(min(8 * self.length, 2**15), 4 * self.length if taps.size <= 2**17 else 0)
-        self.frame = min(max(best, 2 * self.length), fft.next_fast_len(n + self.length, real=True))
+        # Longer frames waste less on their overlap, as long as they are small enough for the cache.
+        frame = self.length * (5 if taps.size <= 2**13 else 3 if taps.size <= 2**18 else 2)
+        self.frame = min(frame, 4 * fft.next_fast_len((n + self.length + 3) // 4, real=True))
         self.hop = self.frame - self.length
-        self.tile = 2 * self.hop * max(1, 2**16 // (self.frame * self.channels))
+        self.tile = 2 * self.hop * (4 if taps.size <= 2**14 else 2 if taps.size <= 2**17 else 1)
         self.dtype = np.result_type(dtype, np.complex64)
-        self.response = fft.fft(np.moveaxis(taps, 0, -1), self.frame).astype(self.dtype, order="C")
+        response = fft.fft(np.ascontiguousarray(np.moveaxis(taps, 0, -1)), self.frame)
+        low, high = np.abs(response).max(axis=(0, 1)).reshape(2, -1)
+        self.stride = 2 if np.mean(low * high) < _MIRROR_TOLERANCE else 1
+        response *= math.sqrt(self.stride)
+        shape = (self.channels, self.channels, self.stride, -1)
+        self.response = response.astype(self.dtype, copy=False).reshape(shape)
 
     def whole_tiles(self, size: int) -> int:
         return self.tile * max(1, round(size / self.tile))
@@ -103,22 +115,40 @@ class _Convolution:
 
     def _fill_tile(self, out: Array, tile: int, store: Store) -> None:
         pieces = spans(out.shape[1], self.hop)
-        noise = np.empty((2 * math.ceil((len(pieces) * self.hop + self.length) / 2), self.channels))
-        _draw((*self.key, tile), noise[: self.tile])
-        if len(noise) > self.tile:  # The filter reaches into the noise of the next tile.
-            _draw((*self.key, tile + 1), noise[self.tile :])
-        packed = np.zeros((self.channels, (len(pieces) + 1) // 2, self.frame), self.dtype)
+        noise, packed, filtered = self._workspace(len(pieces))
+        own = self.tile // self.stride
+        _draw((*self.key, tile), noise[:own])
+        if len(noise) > own:  # The filter reaches into the noise of the next tile.
+            _draw((*self.key, tile + 1), noise[own:])
         for k, piece in enumerate(pieces):
-            _frame(packed, k)[:] = noise[piece.start : piece.start + self.frame].T
-        del noise
+            _frame(packed, k)[:] = noise[piece.start // self.stride :][: packed.shape[2]].T
         packed = fft.fft(packed, overwrite_x=True, workers=1)
+        halves = filtered.reshape(*filtered.shape[:2], self.stride, -1)
         if self.channels == 1:
-            packed *= self.response
+            np.multiply(packed[:, :, None], self.response, out=halves)
         else:
-            packed = np.einsum("ijn,jfn->ifn", self.response, packed)
-        packed = fft.ifft(packed, overwrite_x=True, workers=1)
+            np.einsum("ijsn,jfn->ifsn", self.response, packed, out=halves)
+        filtered = fft.ifft(filtered, overwrite_x=True, workers=1)[:, :, self.length :]
         for k, piece in enumerate(pieces):
-            store(out[:, piece], _frame(packed, k)[:, self.length :][:, : piece.stop - piece.start])
+            store(out[:, piece], _frame(filtered, k)[:, : piece.stop - piece.start])
+
+    def _workspace(self, frames: int) -> tuple[Array, Array, Array]:
+        """Room for the noise, its frames and the filtered frames, cut from one allocation.
+
+        The allocator hands such a piece from tile to tile. Several smaller ones go back to the
+        system after each tile, and the page faults then cost as much as the arithmetic.
+        """
+        shape = (self.channels, (frames + 1) // 2)
+        words = math.prod(shape) * self.frame * self.dtype.itemsize // 8
+        rows = 2 * math.ceil((frames * self.hop + self.length) / (2 * self.stride))
+        # The filtered frames take the place of the noise, which is used up by then.
+        cut = max(words, rows * self.channels)
+        memory = np.empty(cut + words // self.stride)
+        packed = memory[cut:].view(self.dtype).reshape(*shape, -1)
+        if frames % 2:
+            packed[:, -1] = 0
+        noise = memory[: rows * self.channels].reshape(rows, -1)
+        return noise, packed, memory[:words].view(self.dtype).reshape(*shape, -1)
 
 
 def _frame(packed: Array, k: int) -> Array:

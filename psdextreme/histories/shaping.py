@@ -15,9 +15,9 @@ from psdextreme._checks import Array
 from psdextreme.histories.hermite import Hermite
 
 #: The largest error aimed at in a correlation coefficient, at any lag within the record.
-TOLERANCE = 1e-3
+_TOLERANCE = 1e-3
 _OCTAVE_TOLERANCE = 0.05
-_SHORTEST, _LONGEST = 2**12, 2**20
+_SHORTEST, _LONGEST = 2**12, 3 * 2**18  # The longest still streams in under 500 MB.
 _MOST_VALUES = 2**23  # In the taps of all pairs of channels together.
 _RESOLUTION = 64  # A filter this many times as long as the record is as good as an endless one.
 
@@ -52,10 +52,10 @@ def design(
         if len(power) * 2 >= _RESOLUTION * lags:
             error = 0.0
             break
-        converged = error <= TOLERANCE and _octaves_agree(reached, miss)
+        converged = error <= _TOLERANCE and _octaves_agree(reached, miss)
         if converged or length >= _LONGEST or 2 * taps.size > _MOST_VALUES:
             break
-        length *= 2
+        length = min(2 * length, _LONGEST)
     distortion = 0.0
     if translation is not None:
         power, distortion = _before_translation(power, translation)
@@ -120,7 +120,8 @@ def _taps(power: Array) -> Array:
     ramp = np.sin(np.pi / 2 * np.sin(np.pi / 2 * (np.arange(fade) + 0.5) / fade) ** 2)
     taps[:fade] *= ramp[:, None, None]
     taps[-fade:] *= ramp[::-1, None, None]
-    return taps * _unit_scale((taps**2).sum(axis=(0, 2)))[:, None]
+    live = _diagonal(power).any(axis=0)
+    return taps * _unit_scale(live * (taps**2).sum(axis=(0, 2)))[:, None]
 
 
 def _power_of(taps: Array) -> Array:
@@ -162,6 +163,6 @@ def _before_translation(target: Array, translation: Hermite) -> tuple[Array, flo
     power = target
     for _ in range(8):
         power = _matrix_power(power + miss(power), 1.0)
-        scale = _unit_scale(_total(_diagonal(power)))
+        scale = _unit_scale(_total(_diagonal(power)) * _diagonal(target).any(axis=0))
         power = power * np.outer(scale, scale)
     return power, float(_total(np.abs(miss(power))).max() / 2)

@@ -191,7 +191,7 @@ def _sampling(group: Group) -> tuple[float, float]:
 
 
 def _fly(source: Source, key: tuple[int, ...], steps: float, extremes: Array) -> Iterator[int]:
-    """Fill `extremes` (channel, mission, side), and yield the missions finished after each batch."""
+    """Fill `extremes` (channel, mission, side), and yield the count done after each batch."""
     from psdextreme.histories._noise_kernels import mission_peaks
 
     channels, missions = extremes.shape[:2]

@@ -100,6 +100,16 @@ def groups(spectrum: Spectrum | CrossSpectrum) -> Iterator[Group]:
         yield Group(slice(first, stop), part)
 
 
+def readable_rate(spectrum: Spectrum | CrossSpectrum) -> float:
+    """A round sample rate at which the largest sample is about 0.4% or less below the peak."""
+    top = max(group.top for group in groups(spectrum))
+    if not top:
+        raise InputError("the spectrum is zero everywhere, so it suggests no sample rate.")
+    needed = max(2.5 * top, 20 * np.max(auto_spectrum(spectrum).zero_crossing_rate))
+    decade = 10.0 ** math.floor(math.log10(needed))
+    return min(step * decade for step in (1, 2, 2.5, 4, 5, 10) if step * decade >= needed)
+
+
 def warn_of_flaws(flaws: Sequence[tuple[float, float]], names: Labels) -> None:
     """Warn where filters fell short, given the error and the distortion of each channel."""
     error, distortion = np.transpose(flaws)
