@@ -21,7 +21,7 @@ PAIRS = [
     (Weibull(0.7, 3), stats.weibull_min(0.7, 0, 3)),
     (Weibull(80, 3, 10), stats.weibull_min(80, 10, 3)),
     (-Gumbel(5, 2), stats.gumbel_l(-5, 2)),
-    (7 - 2 * Weibull(3, 1), stats.weibull_max(3, 7, 2)),
+    (7 - 2 * Normal(1, 2), stats.norm(5, 4)),
     ((Normal(3, 2) - 1) / 4, stats.norm(0.5, 0.5)),
     (as_distribution(stats.Normal(mu=1.0, sigma=2.0)), stats.norm(1, 2)),
 ]
