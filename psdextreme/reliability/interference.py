@@ -1,0 +1,131 @@
+"""The probability that a load exceeds a strength (Merchant, 1976, section 2.2)."""
+
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from psdextreme._channels import Labels, first_of, flagged
+from psdextreme._checks import Array, PerChannel, finite, require
+from psdextreme.distributions.base import Distribution, parameters
+from psdextreme.distributions.operands import align, as_distribution
+from psdextreme.distributions.quadrature import exceedance
+from psdextreme.errors import PsdextremeWarning, warn
+
+#: One of our distributions, one of SciPy's, or a constant given once or per channel.
+Quantity: TypeAlias = Any
+
+
+class LoadSignWarning(PsdextremeWarning):
+    """A load or a strength has a sign that hides the direction in which the part can fail."""
+
+
+class Pair(NamedTuple):
+    """A load and a strength with their channels in one order."""
+
+    load: Distribution
+    strength: Distribution
+    uncertainty: Array
+    names: Labels
+    units: Labels
+
+
+def pair(load: Quantity, strength: Quantity, uncertainty: ArrayLike) -> Pair:
+    """Check the arguments that all functions of a load and a strength share."""
+    given = as_distribution(load, "load"), as_distribution(strength, "strength")
+    (demand, capacity), shape, names, units = align(given, "load or strength")
+    factor = finite("uncertainty", uncertainty)
+    require("uncertainty", factor, factor >= 1, "be at least 1 (write 10% as 1.1)")
+    factor, _ = parameters(uncertainty=factor, load=np.zeros(shape))
+    if factor.shape != shape:
+        names = units = None
+    _check_signs(demand, capacity, getattr(load, "side", None) == "min", factor.shape, names)
+    return Pair(demand, capacity, factor, names, units)
+
+
+def _check_signs(
+    load: Distribution, strength: Distribution, minimum: bool, shape: tuple[int, ...], names: Labels
+) -> None:
+    below_zero = -np.finfo(float).tiny
+    causes = {
+        "strength of {} is mostly negative": strength.cdf(below_zero) > 0.5,
+        "load of {} is a smallest value": minimum,
+        "load of {} is mostly negative": load.cdf(below_zero) > 0.5,
+    }
+    for cause, found in causes.items():
+        if np.any(found):
+            mask = np.broadcast_to(found, shape)
+            _, who, others = first_of(mask, names)
+            message = (
+                f"the {cause.format(who)}{others}, but failure here means load > strength. For "
+                "compression and minima, pass -load and the magnitude of the strength."
+            )
+            warn(LoadSignWarning(message, flagged(mask, names)))
+            return
+
+
+def overlap(load: Distribution, strength: Distribution, *, fails: bool = True) -> Array:
+    """P(load > strength), or its complement, of checked distributions."""
+    return np.asarray(exceedance(load.labelled(), -strength.labelled(), upper=fails))
+
+
+def failure_probability(
+    load: Quantity, strength: Quantity, *, uncertainty: ArrayLike = 1.0
+) -> PerChannel:
+    r"""The probability that the largest load of a mission exceeds the strength.
+
+    Parameters
+    ----------
+    load, strength : distribution or array_like
+        Independent of each other and in one unit: our distributions, SciPy's, or constants
+        (one number, or one per channel). Channels are matched by name. For compression and
+        minima, pass ``-load`` and the magnitude of the strength.
+    uncertainty : array_like
+        Ang and Amin's coefficient :math:`\nu \ge 1`, which covers errors of the analysis.
+
+    Returns
+    -------
+    float or ndarray
+        :math:`P(S < \nu L) = \int F_S(\nu x) f_L(x)\,dx` per channel (Merchant, 1976, eq. 30),
+        to a relative 1e-6 down to 1e-15.
+
+    Examples
+    --------
+    >>> from psdextreme.distributions import Normal, Weibull
+    >>> print(f"{failure_probability(Normal(30, 1.5), Weibull(12, 300)):.4e}")
+    1.1745e-12
+    """
+    both = pair(load, strength, uncertainty)
+    return overlap(both.load * both.uncertainty, both.strength)[()]
+
+
+def reliability_index(
+    load: Quantity, strength: Quantity, *, uncertainty: ArrayLike = 1.0
+) -> PerChannel:
+    r"""The failure probability as a number of standard deviations.
+
+    Parameters
+    ----------
+    load, strength, uncertainty
+        As in `failure_probability`.
+
+    Returns
+    -------
+    float or ndarray
+        :math:`\beta = -\Phi^{-1}(P_F)` per channel; infinite where :math:`P_F` is zero.
+
+    Examples
+    --------
+    >>> from psdextreme.distributions import Normal
+    >>> print(reliability_index(Normal(100, 3), Normal(120, 4)).round(5))
+    4.0
+    """
+    both = pair(load, strength, uncertainty)
+    demand = both.load * both.uncertainty
+    risk = overlap(demand, both.strength)
+    index = -special.ndtri(risk)
+    if np.any(risk > 0.999):
+        survival = overlap(demand, both.strength, fails=False)
+        index = np.where(risk > 0.999, special.ndtri(survival), index)
+    return index[()]
