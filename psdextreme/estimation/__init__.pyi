@@ -1,0 +1,10 @@
+from .bounds import basis_value as basis_value
+from .bounds import runs_needed as runs_needed
+from .bounds import tolerance_bound as tolerance_bound
+from .bounds import tolerance_factor as tolerance_factor
+from .fitting import ShapeWarning as ShapeWarning
+from .fitting import fit as fit
+from .samples import FitError as FitError
+from .samples import SignError as SignError
+from .record import RecordLimitLoad as RecordLimitLoad
+from .record import record_limit_load as record_limit_load

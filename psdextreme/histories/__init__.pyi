@@ -18,3 +18,7 @@ from .synthesis import Synthesizer as Synthesizer
 from .synthesis import synthesize as synthesize
 from .welch import estimate_cross_spectrum as estimate_cross_spectrum
 from .welch import estimate_psd as estimate_psd
+from .doubts import CoarseSamplingWarning as CoarseSamplingWarning
+from .doubts import PartialBlockWarning as PartialBlockWarning
+from .doubts import RepeatedRunWarning as RepeatedRunWarning
+from .statistics import Statistics as Statistics

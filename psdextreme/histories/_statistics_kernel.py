@@ -1,0 +1,265 @@
+"""The compiled pass over a history: moments, crossings and peaks of each channel.
+
+A channel is summed in tiles that are counted from the first sample, and the tiles are merged in
+order. So its results depend neither on how the file is chunked nor on the other channels.
+"""
+
+import functools
+import math
+
+import numpy as np
+
+from psdextreme._checks import Array
+from psdextreme._jit import VECTORISE, kernel
+
+# Nothing here allocates, and counting the references to each slice would double the time.
+_kernel = functools.partial(kernel, _nrt=False)
+
+TILE = 512
+#: Samples needed on each side of a tile: the half-width of the interpolation.
+HALO = 32
+#: Samples on each side of a peak against which it is judged to be a spike.
+_NEIGHBOURS = 8
+_HALFWAY = np.array(
+    [(-1) ** k * math.comb(2 * HALO - 1, k) / (HALO - 0.5 - k) for k in range(2 * HALO)]
+)
+_HALFWAY /= _HALFWAY.sum()
+
+#: Count, mean and central power sums; number and sum of squares of the steps between samples.
+SUMS = np.dtype(
+    [(name, "f8") for name in ["n", "mean", "m2", "m3", "m4", "steps", "step_squares", "crossings"]]
+)
+#: A run's peak times its sign, its position in samples, and how far it clears quiet neighbours.
+PEAK = np.dtype([(name, "f8") for name in ("value", "position", "clearance")])
+
+
+@_kernel(fastmath=VECTORISE)
+def _power_sums(x: Array) -> tuple[float, float, float, float, float, float]:
+    """An origin among the finite samples, their number, and their power sums about it."""
+    origin = np.float64(x[0])
+    s1 = s2 = s3 = s4 = 0.0
+    for i in range(len(x)):
+        d = np.float64(x[i]) - origin
+        s1, s2, s3, s4 = s1 + d, s2 + d * d, s3 + d * d * d, s4 + (d * d) * (d * d)
+    if math.isfinite(s1):
+        return origin, float(len(x)), s1, s2, s3, s4
+    n = s1 = s2 = s3 = s4 = 0.0
+    for i in range(len(x)):
+        if abs(x[i]) < np.inf:
+            if n == 0:
+                origin = np.float64(x[i])
+            d = np.float64(x[i]) - origin
+            n, s1, s2, s3, s4 = n + 1, s1 + d, s2 + d * d, s3 + d * d * d, s4 + (d * d) * (d * d)
+    return origin, n, s1, s2, s3, s4
+
+
+@_kernel()
+def _add_moments(x: Array, sums: np.void) -> bool:
+    """Merge a tile by the pairwise formulas of Pébay (2008). Tell whether it was free of gaps."""
+    origin, nb, s1, s2, s3, s4 = _power_sums(x)
+    if nb == 0:
+        return False
+    shift = s1 / nb
+    b2 = s2 - shift * s1
+    b3 = s3 - shift * (3 * s2 - 2 * shift * s1)
+    b4 = s4 - shift * (4 * s3 - shift * (6 * s2 - 3 * shift * s1))
+    na, a2, a3 = sums["n"], sums["m2"], sums["m3"]
+    if na == 0:
+        sums["mean"] = origin
+    d = (origin - sums["mean"]) + shift
+    a, b = na / (na + nb), nb / (na + nb)
+    between = na * b * d * d
+    sums["m4"] += b4 + between * d * d * (1 - 3 * a * b)
+    sums["m4"] += 6 * d * d * (a * a * b2 + b * b * a2) + 4 * d * (a * b3 - b * a3)
+    sums["m3"] += b3 + between * d * (a - b) + 3 * d * (a * b2 - b * a2)
+    sums["m2"] += b2 + between
+    sums["mean"] += b * d
+    sums["n"] += nb
+    return nb == len(x)
+
+
+@_kernel(fastmath=VECTORISE)
+def _add_steps(x: Array, level: float, sums: np.void) -> None:
+    """Count the rises through `level`, and sum the squared steps, but none across a gap."""
+    crossings, squares, steps = np.int32(0), 0.0, len(x) - 1
+    for i in range(len(x) - 1):
+        crossings = np.int32(crossings + np.int32((x[i] < level) & (x[i + 1] >= level)))
+        step = np.float64(x[i + 1] - x[i])
+        squares += step * step
+    if not math.isfinite(squares):
+        crossings, squares, steps = np.int32(0), 0.0, 0
+        for i in range(len(x) - 1):
+            step = np.float64(x[i + 1]) - np.float64(x[i])
+            if abs(step) < np.inf:
+                crossings = np.int32(crossings + np.int32((x[i] < level) & (x[i + 1] >= level)))
+                squares, steps = squares + step * step, steps + 1
+    sums["crossings"] += crossings
+    sums["step_squares"] += squares
+    sums["steps"] += steps
+
+
+@_kernel()
+def _reach(x: Array, i: int, limit: int) -> int:
+    """How many samples on both sides of `i` are finite, up to `limit`."""
+    reach = 0
+    while reach < limit and math.isfinite(x[i - reach - 1]) and math.isfinite(x[i + reach + 1]):
+        reach += 1
+    return reach
+
+
+@_kernel()
+def _between(x: Array, i: int, reach: int, offset: float) -> float:
+    """The polynomial through `reach` samples on each side of `i`, at `i + offset`.
+
+    This is the barycentric form, whose weights on an even grid are binomial. It is exact for
+    slow signals and tends to band-limited interpolation as the reach grows.
+    """
+    centre = np.float64(x[i])
+    if offset == 0 or reach == 0:
+        return centre
+    weight, above, below = 1.0, 0.0, 1 / offset
+    for k in range(1, reach + 1):
+        weight *= -(reach - k + 1) / (reach + k)
+        right, left = weight / (offset - k), weight / (offset + k)
+        above += right * (x[i + k] - centre) + left * (x[i - k] - centre)
+        below += right + left
+    return centre + above / below
+
+
+@_kernel(fastmath=VECTORISE)
+def _halfway(x: Array, i: int) -> float:
+    """The polynomial through the samples of a halo on each side, at `i - 1/2`."""
+    near, total = x[i - HALO : i + HALO], 0.0
+    for k in range(2 * HALO):
+        total += _HALFWAY[k] * near[k]
+    return total
+
+
+@_kernel()
+def _summit(x: Array, i: int, sign: float, best: float) -> tuple[float, float]:
+    """Height and offset of the top of `sign * x` near its local peak `i`, if it may pass `best`."""
+    top, at = sign * x[i], 0.0
+    if x[i] == x[i + 1] == x[i + 2]:  # A step or a clipped peak would only ring.
+        return top, at
+    before, after = sign * _halfway(x, i), sign * _halfway(x, i + 1)
+    if math.isfinite(before + after):
+        if top >= max(before, after):
+            highest, sides = top, before + after
+        else:
+            at = -0.5 if before > after else 0.5
+            highest, sides = max(before, after), top + sign * x[i + int(2 * at)]
+        # At twice the rate, no peak passes its sample by a third of the second difference.
+        if highest + (2 * highest - sides) / 3 <= best:
+            return top, 0.0
+    reach, width = _reach(x, i, HALO), 0.3
+    top = sign * _between(x, i, reach, at)
+    for _ in range(3):
+        before = sign * _between(x, i, reach, max(-0.99, at - width))
+        after = sign * _between(x, i, reach, min(0.99, at + width))
+        bend = 2 * top - before - after
+        move = 0.5 * (after - before) / bend if bend > 0 else np.sign(after - before)
+        trial = min(0.95, max(-0.95, at + width * min(1.0, max(-1.0, move))))
+        height = sign * _between(x, i, reach, trial)
+        if height > top:
+            top, at = height, trial
+        width *= 0.2
+    return top, at
+
+
+@_kernel()
+def _clearance(x: Array, i: int, sign: float) -> float:
+    """How far sample `i` stands above its neighbours, if by more than twice their own range."""
+    high, low, seen = -np.inf, np.inf, 0
+    for k in range(i - _NEIGHBOURS, i + _NEIGHBOURS + 1):
+        if k != i and math.isfinite(x[k]):
+            high, low, seen = max(high, sign * x[k]), min(low, sign * x[k]), seen + 1
+    clearance = sign * x[i] - high
+    return clearance if seen >= _NEIGHBOURS and clearance > 2 * (high - low) else 0.0
+
+
+@_kernel()
+def _leaves(x: Array, low: float, high: float) -> bool:
+    outside = False
+    for i in range(len(x)):
+        outside |= (x[i] < low) | (x[i] > high)
+    return outside
+
+
+@_kernel()
+def _highest(
+    x: Array, first: int, last: int, sign: float, best: float, interpolate: bool
+) -> tuple[float, int, float]:
+    """The top of `sign * x[first:last]` with its sample and offset, if it is above `best`."""
+    part, where, offset = x[first:last], -1, 0.0
+    for k in range(len(part)):
+        if sign * part[k] > best:
+            best, where = sign * part[k], first + k
+    if not interpolate:
+        return best, where, offset
+    earlier, later = x[first - 1 : last], x[first + 1 : last + 1]
+    for k in range(len(part)):
+        value = sign * part[k]
+        rise, fall = value - sign * earlier[k], value - sign * later[k]
+        # From 2.3 samples per cycle up, a peak passes its sample by less than rise + fall.
+        if (rise > 0) & (fall >= 0) & (value + rise + fall > best):
+            top, at = _summit(x, first + k, sign, best)
+            if top > best:
+                best, where, offset = top, first + k, at
+    return best, where, offset
+
+
+@_kernel()
+def accumulate(
+    buffer: Array,
+    length: int,
+    row: int,
+    first_block: int,
+    level: Array,
+    edges: Array,
+    interpolate: bool,
+    sums: Array,
+    peaks: Array,
+    tops: Array,
+    broken: Array,
+) -> None:
+    """Add the `length` samples from `row` on, which lie in `buffer` between two halos.
+
+    `edges` are the rows at which the blocks end, and `row` is in `first_block`.
+    `peaks` (channel, side) and `tops` (channel,
+    block, side) hold the largest of x and of -x. `broken` marks blocks with a gap. Without
+    `edges`, only the moments are taken.
+    """
+    to_row = row - HALO
+    for channel in range(len(buffer)):
+        x, block = buffer[channel], first_block
+        for first in range(HALO, HALO + length, TILE):
+            last = min(first + TILE, HALO + length)
+            whole = _add_moments(x[first:last], sums[channel])
+            if len(edges) == 0:
+                continue
+            _add_steps(x[max(first - 1, -to_row) : last], level[channel], sums[channel])
+            begin = first
+            while begin < last:
+                end = min(last, edges[block] - to_row)
+                top = tops[channel, block]
+                if not whole:
+                    for i in range(begin, end):
+                        broken[channel, block] |= not math.isfinite(x[i])
+                as_sample = buffer.dtype.type
+                if interpolate or _leaves(x[begin:end], as_sample(-top[1]), as_sample(top[0])):
+                    for side in range(2):
+                        sign, peak = 1.0 - 2 * side, peaks[channel, side]
+                        top[side], i, offset = _highest(x, begin, end, sign, top[side], interpolate)
+                        if top[side] > peak["value"]:
+                            peak["value"], peak["position"] = top[side], to_row + i + offset
+                            peak["clearance"] = _clearance(x, i, sign)
+                block += end == edges[block] - to_row
+                begin = end
+
+
+@_kernel()
+def values_between(rows: Array, i: int, offset: float, out: Array) -> None:
+    """Each channel of `rows` (channel, sample), which has its halos, at `i + offset`."""
+    for channel in range(len(rows)):
+        x = rows[channel]
+        out[channel] = _between(x, i, _reach(x, i, HALO), offset)

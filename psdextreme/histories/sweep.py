@@ -1,0 +1,204 @@
+"""Feeding the compiled pass with the blocks of one run, in bounded memory."""
+
+from collections import deque
+from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from psdextreme._checks import Array, frozen
+from psdextreme._threads import spans, thread_count
+from psdextreme.histories import _statistics_kernel as kernels
+from psdextreme.histories._statistics_kernel import HALO, TILE
+from psdextreme.histories._transpose_kernel import transpose
+
+_BUFFER_BYTES = 1 << 19
+#: Crossings are counted at the mean of this many first samples, which spares a second pass...
+PILOT = 1 << 16
+#: ...unless that is further than this from the run's mean, in standard deviations.
+_LEVEL_TOLERANCE = 0.05
+#: Up to this size the first samples are kept in memory, instead of being read again.
+_HELD_BYTES = 1 << 26
+
+
+class Samples(Protocol):
+    """Rows of float32 or float64 samples, in a file or in memory."""
+
+    def spans(self, rows: slice) -> Sequence[slice]: ...
+
+    def read(self, rows: slice) -> Array: ...
+
+
+@dataclass(frozen=True)
+class InMemory:
+    """A two-dimensional array as `Samples`."""
+
+    values: Array
+
+    def spans(self, rows: slice) -> Sequence[slice]:
+        size = max(TILE, (1 << 20) // self.values.shape[1])
+        parts = spans(rows.stop - rows.start, size)
+        return [slice(rows.start + part.start, rows.start + part.stop) for part in parts]
+
+    def read(self, rows: slice) -> Array:
+        return self.values[rows]
+
+
+class Sweep:
+    """The sums and peaks of `n` rows, which arrive in blocks of any length.
+
+    `edges` are the rows at which the blocks of the block maxima end, the last being `n`.
+    Without them, only moments are taken.
+    """
+
+    def __init__(
+        self,
+        blocks: Iterable[Array],
+        n: int,
+        level: Array,
+        dtype: DTypeLike,
+        edges: Array | None = None,
+        interpolate: bool = False,
+    ) -> None:
+        width = len(level)
+        self.level = level
+        self._edges = np.zeros(0, np.int64) if edges is None else edges
+        self._interpolate = bool(interpolate)
+        self.sums = np.zeros(width, kernels.SUMS)
+        self.peaks = np.zeros((width, 2), kernels.PEAK)
+        self.peaks["value"], self.peaks["position"] = -np.inf, np.nan
+        self.tops = np.full((width, len(self._edges), 2), -np.inf)
+        self.broken = np.zeros((width, len(self._edges)), bool)
+        self._consume(blocks, n, np.dtype(dtype))
+
+    def _consume(self, blocks: Iterable[Array], n: int, dtype: np.dtype) -> None:
+        width = len(self.level)
+        span = min(n, TILE * max(1, _BUFFER_BYTES // (TILE * width * dtype.itemsize)))
+        buffer = np.empty((width, span + 2 * HALO), dtype)
+        buffer[:, :HALO] = np.nan
+        level = _rounded_up(self.level, dtype)
+        state = self._edges, self._interpolate, self.sums, self.peaks, self.tops, self.broken
+        row, filled = 0, HALO
+
+        def add(length: int) -> None:
+            first_block = int(self._edges.searchsorted(row, side="right"))
+            kernels.accumulate(buffer, length, row, first_block, level, *state)
+
+        def fill(block: Array) -> None:
+            nonlocal row, filled
+            while len(block):
+                room = buffer.shape[1] - filled
+                part, block = block[:room], block[room:]
+                if width > 1 and part.flags.c_contiguous and part.dtype == dtype:
+                    transpose(frozen(part), buffer, filled)
+                else:
+                    buffer[:, filled : filled + len(part)] = part.T
+                filled += len(part)
+                if len(part) == room:
+                    add(span)
+                    buffer[:, : 2 * HALO] = buffer[:, span:]
+                    row, filled = row + span, 2 * HALO
+
+        for block in blocks:
+            fill(block)
+        fill(np.broadcast_to(np.array(np.nan, dtype), (HALO, width)))
+        if row < n:
+            add(n - row)
+
+    @property
+    def mean(self) -> Array:
+        return np.where(self.sums["n"] > 0, self.sums["mean"], np.nan)
+
+    @property
+    def std(self) -> Array:
+        with np.errstate(invalid="ignore"):
+            return np.sqrt(np.maximum(self.sums["m2"], 0) / self.sums["n"])
+
+
+def _rounded_up(level: Array, dtype: np.dtype) -> Array:
+    """The least samples that reach `level`: comparing with them equals comparing with it."""
+    with np.errstate(over="ignore"):
+        rounded = level.astype(dtype)
+    return np.where(rounded < level, np.nextafter(rounded, dtype.type(np.inf)), rounded)
+
+
+def read_ahead(samples: Samples, rows: slice, ahead: bool = True) -> Iterator[Array]:
+    """The blocks of `rows`, the next ones being read on a thread while one is worked on."""
+    parts = samples.spans(rows) if rows.stop > rows.start else ()
+    if not ahead or len(parts) < 4 or isinstance(samples, InMemory) or thread_count() == 1:
+        yield from map(samples.read, parts)
+        return
+    with ThreadPoolExecutor(1, thread_name_prefix="psdextreme") as reader:
+        pending = deque([reader.submit(samples.read, parts[0])])
+        for part in parts[1:]:
+            pending.append(reader.submit(samples.read, part))
+            yield pending.popleft().result()
+        yield pending.popleft().result()
+
+
+def sweep(
+    samples: Samples,
+    rows: slice,
+    level: Array,
+    dtype: DTypeLike,
+    edges: Array,
+    interpolate: bool,
+    ahead: bool,
+) -> Sweep:
+    """Pass over `rows`, counting crossings at `level` or, where that is NaN, at the mean."""
+    n, at_mean = rows.stop - rows.start, np.isnan(level)
+    if not at_mean.any():
+        return Sweep(read_ahead(samples, rows, ahead), n, level, dtype, edges, interpolate)
+
+    head, cut = slice(rows.start, rows.start + min(n, PILOT)), rows.start
+    held: list[Array] = []
+    # Whole spans are held, so that no chunk is inflated twice.
+    parts = [part for part in samples.spans(rows) if part.start < head.stop]
+    if (parts[-1].stop - cut) * len(level) * np.dtype(dtype).itemsize <= _HELD_BYTES:
+        held, cut = [samples.read(part) for part in parts], parts[-1].stop
+        first: Iterable[Array] = (
+            block[: head.stop - part.start] for block, part in zip(held, parts, strict=True)
+        )
+    else:
+        first = read_ahead(samples, head, ahead)
+    level = np.where(at_mean, Sweep(first, min(n, PILOT), level, dtype).mean, level)
+
+    def blocks() -> Iterator[Array]:
+        yield from held
+        yield from read_ahead(samples, slice(cut, rows.stop), ahead)
+
+    result = Sweep(blocks(), n, level, dtype, edges, interpolate)
+    near = np.abs(level - result.mean) <= _LEVEL_TOLERANCE * result.std
+    off = at_mean & ~near & (result.std > 0)
+    if off.any():
+        again = Sweep(blocks(), n, np.where(off, result.mean, level), dtype, np.array([n]))
+        result.level, result.sums["crossings"] = again.level, again.sums["crossings"]
+    return result
+
+
+def values_at(samples: Samples, rows: slice, positions: Array, width: int) -> Array:
+    """All channels at each position, counted in samples from the first of `rows`.
+
+    Only the spans that hold a position are read, each once. NaN positions give NaN.
+    """
+    values = np.full((len(positions), width), np.nan)
+    nearest = np.rint(positions)
+    offsets, nearest = positions - nearest, nearest + rows.start
+    for part in samples.spans(rows):
+        inside = np.flatnonzero((nearest >= part.start) & (nearest < part.stop))
+        if not inside.size:
+            continue
+        at = nearest[inside].astype(np.int64)
+        if not offsets[inside].any():
+            values[inside] = samples.read(slice(int(at.min()), int(at.max()) + 1))[at - at.min()]
+            continue
+        first, last = int(at.min()) - HALO, int(at.max()) + HALO + 1
+        real = slice(max(first, rows.start), min(last, rows.stop))
+        padded = np.full((width, last - first), np.nan)
+        padded[:, real.start - first : real.stop - first] = samples.read(real).T
+        for index, row in zip(inside, at, strict=True):
+            kernels.values_between(padded, row - first, offsets[index], values[index])
+    return values
