@@ -6,8 +6,13 @@ order. So its results depend neither on how the file is chunked nor on the other
 
 import functools
 import math
+from typing import Any
 
+import numba
 import numpy as np
+from llvmlite import ir
+from numba.core import cgutils
+from numba.extending import intrinsic
 
 from psdextreme._checks import Array
 from psdextreme._jit import VECTORISE, kernel
@@ -20,6 +25,9 @@ TILE = 512
 HALO = 32
 #: Samples on each side of a peak against which it is judged to be a spike.
 _NEIGHBOURS = 8
+_SIDE = 8
+#: Rows transposed together, so that their cache lines serve all the channels that share them.
+_ROWS = 128
 _HALFWAY = np.array(
     [(-1) ** k * math.comb(2 * HALO - 1, k) / (HALO - 0.5 - k) for k in range(2 * HALO)]
 )
@@ -31,6 +39,59 @@ SUMS = np.dtype(
 )
 #: A run's peak times its sign, its position in samples, and how far it clears quiet neighbours.
 PEAK = np.dtype([(name, "f8") for name in ("value", "position", "clearance")])
+
+
+@intrinsic
+def _move_square(typing: Any, source: Any, row: Any, column: Any, target: Any, at: Any) -> Any:
+    """`target[column:column + 8, at:at + 8] = source[row:row + 8, column:column + 8].T`.
+
+    The compiler does not vectorise a transposition by itself. Three rounds of interleaving the
+    first four vectors with the last four make one, on any processor.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        vector = ir.VectorType(context.get_data_type(source.dtype), _SIDE)
+
+        def addresses(which: int, first: Any, second: Any) -> list[Any]:
+            kind = signature.args[which]
+            array = context.make_array(kind)(context, builder, arguments[which])
+            indices = [[builder.add(first, first.type(k)), second] for k in range(_SIDE)]
+            items = [cgutils.get_item_pointer(context, builder, kind, array, i) for i in indices]
+            return [builder.bitcast(item, vector.as_pointer()) for item in items]
+
+        half = _SIDE // 2
+        lanes = [[first + i // 2 + _SIDE * (i % 2) for i in range(_SIDE)] for first in (0, half)]
+        masks = [ir.Constant(ir.VectorType(ir.IntType(32), _SIDE), order) for order in lanes]
+        lines = [builder.load(item, align=1) for item in addresses(0, arguments[1], arguments[2])]
+        for _ in range(3):
+            pairs = zip(lines[:half], lines[half:], strict=True)
+            lines = [builder.shuffle_vector(a, b, mask) for a, b in pairs for mask in masks]
+        for line, item in zip(lines, addresses(3, arguments[2], arguments[4]), strict=True):
+            builder.store(line, item, align=1)
+
+    return numba.void(source, numba.intp, numba.intp, target, numba.intp), generate
+
+
+@_kernel()
+def _transpose(source: Array, target: Array, at: int) -> None:
+    """`target[:, at:at + len(source)] = source.T`, for C-contiguous arrays of one type."""
+    n_rows, n_columns = source.shape
+    whole_columns = n_columns - n_columns % _SIDE
+    for first in range(0, n_rows, _ROWS):
+        last = min(first + _ROWS, n_rows)
+        whole_rows = last - (last - first) % _SIDE
+        for column in range(0, whole_columns, _SIDE):
+            for row in range(first, whole_rows, _SIDE):
+                _move_square(source, row, column, target, at + row)
+        for column in range(0 if whole_rows < last else whole_columns, n_columns):
+            begin = whole_rows if column < whole_columns else first
+            _copy(source[begin:last, column], target[column, at + begin :])
+
+
+@_kernel()
+def _copy(source: Array, target: Array) -> None:
+    for i in range(len(source)):
+        target[i] = source[i]
 
 
 @_kernel(fastmath=VECTORISE)
@@ -209,11 +270,28 @@ def _highest(
 
 
 @_kernel()
-def accumulate(
+def _add_peaks(
+    x: Array, first: int, last: int, to_row: int, interpolate: bool, tops: Array, peaks: Array
+) -> None:
+    """Raise a block's `tops` and the run's `peaks`, each of x and of -x, by `x[first:last]`."""
+    as_sample = x.dtype.type
+    if not (interpolate or _leaves(x[first:last], as_sample(-tops[1]), as_sample(tops[0]))):
+        return
+    for side in range(2):
+        sign, peak = 1.0 - 2 * side, peaks[side]
+        tops[side], i, offset = _highest(x, first, last, sign, tops[side], interpolate)
+        if tops[side] > peak["value"]:
+            peak["value"], peak["position"] = tops[side], to_row + i + offset
+            peak["clearance"] = _clearance(x, i, sign)
+
+
+@_kernel()
+def feed(
+    samples: Array,
+    by_channel: bool,
     buffer: Array,
-    length: int,
-    row: int,
-    first_block: int,
+    cursor: Array,
+    n: int,
     level: Array,
     edges: Array,
     interpolate: bool,
@@ -222,39 +300,50 @@ def accumulate(
     tops: Array,
     broken: Array,
 ) -> None:
-    """Add the `length` samples from `row` on, which lie in `buffer` between two halos.
+    """Take the next rows of a run of `n`, which must end with a halo of NaN.
 
-    `edges` are the rows at which the blocks end, and `row` is in `first_block`.
-    `peaks` (channel, side) and `tops` (channel,
-    block, side) hold the largest of x and of -x. `broken` marks blocks with a gap. Without
-    `edges`, only the moments are taken.
+    `samples` is (row, channel), or (channel, row) if `by_channel`. They gather in `buffer`
+    (channel, whole tiles between two halos). `cursor` holds the buffer's first row, its filled
+    length, and the block of that row. `edges` are the rows at which the blocks end; without
+    them, only the moments are taken. `peaks` is (channel, side), `tops` (channel, block, side),
+    and `broken` marks blocks with a gap.
     """
-    to_row = row - HALO
-    for channel in range(len(buffer)):
-        x, block = buffer[channel], first_block
-        for first in range(HALO, HALO + length, TILE):
-            last = min(first + TILE, HALO + length)
-            whole = _add_moments(x[first:last], sums[channel])
-            if len(edges) == 0:
-                continue
-            _add_steps(x[max(first - 1, -to_row) : last], level[channel], sums[channel])
-            begin = first
-            while begin < last:
-                end = min(last, edges[block] - to_row)
-                top = tops[channel, block]
-                if not whole:
-                    for i in range(begin, end):
+    row, filled, block = cursor[0], cursor[1], cursor[2]
+    taken, offered = 0, samples.shape[1] if by_channel else samples.shape[0]
+    while taken < offered:
+        length = min(buffer.shape[1] - 2 * HALO, n - row)
+        count = min(offered - taken, length + 2 * HALO - filled)
+        if by_channel:
+            for channel in range(len(buffer)):
+                _copy(samples[channel, taken : taken + count], buffer[channel, filled:])
+        else:
+            _transpose(samples[taken : taken + count], buffer, filled)
+        taken, filled = taken + count, filled + count
+        if filled < length + 2 * HALO:
+            break
+        first_block, to_row = block, row - HALO
+        for channel in range(len(buffer)):
+            x, block = buffer[channel], first_block
+            for first in range(HALO, HALO + length, TILE):
+                last = min(first + TILE, HALO + length)
+                whole = _add_moments(x[first:last], sums[channel])
+                if len(edges) == 0:
+                    continue
+                _add_steps(x[max(first - 1, -to_row) : last], level[channel], sums[channel])
+                begin = first
+                while begin < last:
+                    end = min(last, edges[block] - to_row)
+                    for i in range(end if whole else begin, end):
                         broken[channel, block] |= not math.isfinite(x[i])
-                as_sample = buffer.dtype.type
-                if interpolate or _leaves(x[begin:end], as_sample(-top[1]), as_sample(top[0])):
-                    for side in range(2):
-                        sign, peak = 1.0 - 2 * side, peaks[channel, side]
-                        top[side], i, offset = _highest(x, begin, end, sign, top[side], interpolate)
-                        if top[side] > peak["value"]:
-                            peak["value"], peak["position"] = top[side], to_row + i + offset
-                            peak["clearance"] = _clearance(x, i, sign)
-                block += end == edges[block] - to_row
-                begin = end
+                    top = tops[channel, block]
+                    _add_peaks(x, begin, end, to_row, interpolate, top, peaks[channel])
+                    block += end == edges[block] - to_row
+                    begin = end
+            _copy(x[length : length + 2 * HALO], x)
+        row, filled = row + length, 2 * HALO
+        if row == n:
+            break
+    cursor[0], cursor[1], cursor[2] = row, filled, block
 
 
 @_kernel()

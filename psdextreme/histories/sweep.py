@@ -4,6 +4,7 @@ from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from itertools import chain
 from typing import Protocol
 
 import numpy as np
@@ -11,11 +12,11 @@ from numpy.typing import DTypeLike
 
 from psdextreme._checks import Array, frozen
 from psdextreme._threads import spans, thread_count
+from psdextreme.errors import InputError
 from psdextreme.histories import _statistics_kernel as kernels
 from psdextreme.histories._statistics_kernel import HALO, TILE
-from psdextreme.histories._transpose_kernel import transpose
 
-_BUFFER_BYTES = 1 << 19
+_BUFFER_BYTES = 1 << 18
 #: Crossings are counted at the mean of this many first samples, which spares a second pass...
 PILOT = 1 << 16
 #: ...unless that is further than this from the run's mean, in standard deviations.
@@ -79,34 +80,15 @@ class Sweep:
         span = min(n, TILE * max(1, _BUFFER_BYTES // (TILE * width * dtype.itemsize)))
         buffer = np.empty((width, span + 2 * HALO), dtype)
         buffer[:, :HALO] = np.nan
-        level = _rounded_up(self.level, dtype)
-        state = self._edges, self._interpolate, self.sums, self.peaks, self.tops, self.broken
-        row, filled = 0, HALO
-
-        def add(length: int) -> None:
-            first_block = int(self._edges.searchsorted(row, side="right"))
-            kernels.accumulate(buffer, length, row, first_block, level, *state)
-
-        def fill(block: Array) -> None:
-            nonlocal row, filled
-            while len(block):
-                room = buffer.shape[1] - filled
-                part, block = block[:room], block[room:]
-                if width > 1 and part.flags.c_contiguous and part.dtype == dtype:
-                    transpose(frozen(part), buffer, filled)
-                else:
-                    buffer[:, filled : filled + len(part)] = part.T
-                filled += len(part)
-                if len(part) == room:
-                    add(span)
-                    buffer[:, : 2 * HALO] = buffer[:, span:]
-                    row, filled = row + span, 2 * HALO
-
-        for block in blocks:
-            fill(block)
-        fill(np.broadcast_to(np.array(np.nan, dtype), (HALO, width)))
-        if row < n:
-            add(n - row)
+        cursor = np.array([0, HALO, 0], np.int64)
+        wishes = _rounded_up(self.level, dtype), self._edges, self._interpolate
+        results = self.sums, self.peaks, self.tops, self.broken
+        for block in chain(blocks, [np.full((HALO, width), np.nan, dtype)]):
+            by_channel = abs(block.strides[0]) < abs(block.strides[1]) or width == 1
+            samples = np.require(block.T if by_channel else block, dtype, "CA")
+            kernels.feed(frozen(samples), by_channel, buffer, cursor, n, *wishes, *results)
+        if cursor[0] != n:
+            raise InputError(f"the run ended before its {n} samples were read.")
 
     @property
     def mean(self) -> Array:
