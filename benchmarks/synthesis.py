@@ -58,7 +58,6 @@ def in_memory(n: int) -> Row:
     error = max(error, band_error(values))
     assert error < 5 / np.sqrt(4 * 30 * n / RATE), error  # Five errors of the narrowest band.
     drawing, _ = best_time(lambda: np.random.default_rng(1).standard_normal(out=values))
-    del values, amplitude
     return Row(
         f"synthesize, {n:,} samples",
         seconds,

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import fft, special
 
 from psdextreme._checks import Array
+from psdextreme.histories import _cubic
 from psdextreme.histories.hermite import shape_moments
 
 _LEAST_MOMENT = 0.05  # Of skewness or excess kurtosis. Either moves a 4-sigma peak by about 3%.
@@ -129,6 +130,19 @@ class Channel:
                 frequency = (k + offset) * self.sample_rate / self.z.size
                 seen.append(f"{frequency:.5g} Hz with {min(power, 1):.0%} of the variance")
         return "a tone at " + " and at ".join(seen) if seen else None
+
+
+def without_long_tails(x: Array) -> Array | None:
+    """The Gaussian values behind a softening channel, or None if it does not soften.
+
+    The cubic is fitted to the quantiles within three sigma, which a few spikes do not move.
+    """
+    z = np.linspace(-3, 3, 61)
+    median, scale, a, b = np.polynomial.polynomial.polyfit(z, np.nanquantile(x, special.ndtr(z)), 3)
+    if scale <= 0 or (b <= 0 and a * a < 0.01**2 * scale**2):
+        return None
+    a, b = a / scale, b / scale
+    return _cubic.root((x - median) / scale, a, max(b, 0.34 * a * a))
 
 
 def _unequal(variance: Array, freedom: float, risk: float) -> bool:

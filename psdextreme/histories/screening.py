@@ -9,7 +9,7 @@ from psdextreme._checks import Array, PerChannel, probability, scalar
 from psdextreme._threads import threaded
 from psdextreme.errors import InputError, PsdextremeWarning, warn
 from psdextreme.histories import artefacts
-from psdextreme.histories.departures import Channel
+from psdextreme.histories.departures import Channel, without_long_tails
 from psdextreme.histories.findings import (
     ClippingWarning,
     ConstantChannelWarning,
@@ -164,10 +164,16 @@ def _examine(
         share = risk / 6
         seen["gaps"].append(artefacts.dropouts(x, time))
         seen["clipping"] = [artefacts.clipping(x)]
-        seen["spikes"] = [artefacts.spikes(x, time, share)]
-        seen["drift"] = [channel.mean_drift(share), channel.rms_drift(share)]
+        spikes, drift = artefacts.spikes(x, time, share), channel.rms_drift(share)
+        moments = channel.non_gaussian(2 * share)
+        # The real peaks of a long-tailed load must not be taken for spikes or for bursts.
+        if moments and (spikes or drift) and (parent := without_long_tails(x)) is not None:
+            spikes = artefacts.spikes(parent, time, share) and spikes
+            drift = Channel(parent, time, sample_rate).rms_drift(share) and drift
+        seen["spikes"] = [spikes]
+        seen["drift"] = [channel.mean_drift(share), drift]
         seen["tone"] = [channel.tones(share)]
-        seen["non_gaussian"] = [channel.non_gaussian(2 * share)]
+        seen["non_gaussian"] = [moments]
         figures = [
             *(channel.skewness, channel.kurtosis),
             *(channel.skewness_error, channel.kurtosis_error),

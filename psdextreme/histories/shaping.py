@@ -17,7 +17,7 @@ from psdextreme.histories.hermite import Hermite
 #: The largest error aimed at in a correlation coefficient, at any lag within the record.
 _TOLERANCE = 1e-3
 _OCTAVE_TOLERANCE = 0.05
-_SHORTEST, _LONGEST = 2**12, 3 * 2**18  # The longest still streams in under 500 MB.
+_SHORTEST, _LONGEST = 2**12, 5 * 2**17  # The longest still streams in under 500 MB.
 _MOST_VALUES = 2**23  # In the taps of all pairs of channels together.
 _RESOLUTION = 64  # A filter this many times as long as the record is as good as an endless one.
 

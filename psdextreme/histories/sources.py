@@ -56,7 +56,7 @@ class Group:
     def top(self) -> float:
         """The frequency above which there is no power."""
         lines = self.auto.frequency
-        live = self.auto.density.reshape(len(lines), -1).any(axis=1)
+        live = self.auto.density.reshape(len(lines), -1).max(axis=1) > 0
         powered = (live[:-1] | live[1:]) & (np.diff(lines) > 0)
         return float(lines[1:][powered].max(initial=0.0))
 
@@ -93,7 +93,7 @@ def groups(spectrum: Spectrum | CrossSpectrum) -> Iterator[Group]:
     n = math.prod(spectrum.shape)
     cuts = list(range(n + 1))
     if isinstance(spectrum, CrossSpectrum):
-        linked = spectrum.matrix.any(axis=0)
+        linked = np.asarray(spectrum.matrix.any(axis=0))
         cuts = [cut for cut in cuts if not linked[:cut, cut:].any()]
     for first, stop in pairwise(cuts):
         part = spectrum[first] if stop == first + 1 else spectrum[first:stop]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
@@ -144,11 +145,12 @@ class Synthesizer:
                 "from Synthesizer.blocks, or use simulate_maxima if only its peaks matter."
             ) from None
 
-        def fill(source: Source) -> None:
+        def fill(k: int) -> None:
+            source = self._sources[k]
             for _ in self._batches(source, key, lambda rows: values[source.columns, rows]):
                 pass
 
-        for_each(fill, self._sources)
+        self._for_each_source(fill)
         return self._history(values, 0)
 
     def blocks(self, *, rng: Seed = None, stream: int = 0) -> Iterator[History]:
@@ -177,16 +179,27 @@ class Synthesizer:
                 done += values.shape[1]
             return
         left = [np.empty((0, 0))] * len(feeds)
+
+        def fill(values: Array, k: int) -> None:
+            empty = values[self._sources[k].columns]
+            while empty.size:
+                batch = left[k] if left[k].size else next(feeds[k])
+                n = min(batch.shape[1], empty.shape[1])
+                empty[:, :n] = batch[:, :n]
+                empty, left[k] = empty[:, n:], batch[:, n:]
+
         for rows in spans(self.n_samples, self._rows):
             values = np.empty((len(self._rms), rows.stop - rows.start), self._dtype)
-            for k, source in enumerate(self._sources):
-                empty = values[source.columns]
-                while empty.size:
-                    batch = left[k] if left[k].size else next(feeds[k])
-                    n = min(batch.shape[1], empty.shape[1])
-                    empty[:, :n] = batch[:, :n]
-                    empty, left[k] = empty[:, n:], batch[:, n:]
+            self._for_each_source(partial(fill, values))
             yield self._history(values, rows.start)
+
+    def _for_each_source(self, work: Callable[[int], None]) -> None:
+        """Many sources share the threads; each of a few has them all for its own tiles."""
+        if len(self._sources) > 3:
+            for_each(work, range(len(self._sources)))
+            return
+        for k in range(len(self._sources)):
+            work(k)
 
     @property
     def _rows(self) -> int:

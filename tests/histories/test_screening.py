@@ -90,6 +90,16 @@ def test_each_fault_is_found(values, cause, detail):
     assert re.search(detail, causes(values)[cause])
 
 
+@pytest.mark.parametrize("damping", [0.7, 0.02])
+def test_long_tails_are_not_taken_for_spikes_or_drift(damping):
+    z = response(damping)
+    values = z + 0.1 * z**2 + 0.12 * z**3
+    assert list(causes(values)) == ["non_gaussian"]
+    assert "drift" in causes(values * (1 + TIME / 200))
+    values[5000] = 200
+    assert causes(values)["spikes"].endswith("the largest 200 at 50 s")
+
+
 @pytest.mark.parametrize("scale", [1e-15, 1e10])
 def test_findings_do_not_depend_on_the_unit(scale):
     assert causes(BROAD * scale) == {}

@@ -64,6 +64,14 @@ def test_correlated_and_dead_channels():
     assert maxima.names == spectrum.names
 
 
+def test_each_side_has_its_own_distribution_about_a_mean():
+    centred = simulate_maxima(BAND, 1.0, 2000, rng=1)
+    shifted = simulate_maxima(BAND, 1.0, 2000, rng=1, mean=-3.0)
+    np.testing.assert_allclose([shifted.max, shifted.min], [centred.max - 3, centred.min - 3])
+    np.testing.assert_array_equal(shifted.abs, -shifted.min)
+    assert centred.quantile(0.5, side="abs") > centred.quantile(0.5) + 0.05
+
+
 def test_limits_reach_their_confidence():
     uniform = np.random.default_rng(0).random((200, 4000))  # Each channel is one trial.
     low, high = SimulatedMaxima(uniform, uniform, None, None).interval(0.9, confidence=0.9)
