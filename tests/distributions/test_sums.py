@@ -204,15 +204,15 @@ def test_a_quantile_beyond_a_raw_sample_warns_unless_the_sample_is_narrow():
 
 
 def test_a_tail_without_digits_warns():
-    class Coarse(stats.rv_continuous):
+    class Noisy(stats.rv_continuous):
         def _cdf(self, x):
-            return special.ndtr(x).round(10)
+            return special.ndtr(x) * (1 - 1e-9 * np.sin(1e9 * x) ** 2)
 
         def _ppf(self, p):
             return special.ndtri(p)
 
     with pytest.warns(AccuracyWarning, match="did not settle"):
-        combine(Coarse()(), Normal(0, 0.5)).sf(6.0)
+        combine(Noisy()(), Normal(0, 0.5)).sf(6.0)
 
 
 @pytest.mark.parametrize(
