@@ -1,0 +1,10 @@
+from .companions import CorrelatedLoads as CorrelatedLoads
+from .companions import LevelWarning as LevelWarning
+from .companions import LoadCases as LoadCases
+from ._elements import ComponentOrderWarning as ComponentOrderWarning
+from .quadratic import QuadraticLimitLoad as QuadraticLimitLoad
+from .quadratic import quadratic_limit_load as quadratic_limit_load
+from .quadratic import quadratic_rms as quadratic_rms
+from .conditions import boost_load as boost_load
+from .conditions import maneuver_load as maneuver_load
+from .conditions import moment_matched_lognormal as moment_matched_lognormal
