@@ -1,0 +1,368 @@
+"""Finding the time or frequency that belongs to an array, and the axis it runs along."""
+
+import math
+import re
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from psdextreme.errors import InputError
+from psdextreme.io.arrays import Column
+from psdextreme.io.catalog import Axis, Catalog, Kind, Variable, ancestors, described
+from psdextreme.io.labels import HERTZ, SECONDS, key_of, listing, split_unit, unit_key, words
+
+_TIME = {
+    *("time", "times", "timestamp", "timestamps", "datetime", "date", "zeit", "temps", "tiempo"),
+    *("tempo", "tid", "tijd", "czas", "время", "时间", "時間", "tout", "tvec", "simtime"),
+}
+PERIOD = {"period", "periods", "periode", "periodo"}
+ANGULAR = {"omega", "omegas", "ω", "w", "angular", "circular", "kreisfrequenz", "pulsation"}
+_FREQUENCY = {
+    *("frequency", "frequencies", "freq", "freqs", "frq", "frequenz", "frequence", "frecuencia"),
+    *("frequenza", "frekvens", "frequentie", "частота", "频率", "周波数", "fvec"),
+    *PERIOD,
+    *ANGULAR - {"w", "angular", "circular"},
+}
+#: Words that may stand beside the name of an abscissa without changing what it is.
+_FILLER = {
+    *("domain", "vector", "vec", "axis", "array", "values", "value", "elapsed", "relative", "rel"),
+    *("sim", "simulation", "stamp", "stamps", "in", "utc", "date", "wave", "angular", "circular"),
+    *("rad", "per", "center", "centre"),
+}
+_RATES = (
+    *("samplerate", "samplingrate", "samplefreq", "samplefrequency", "samplingfreq", "fs"),
+    *("samplingfrequency", "srate", "timesamplerate", "fsamp", "samplespersecond", "rate"),
+)
+_STEPS = (
+    *("dt", "timestep", "deltat", "deltatime", "timeincrement", "sampleinterval", "ts", "tstep"),
+    *("samplinginterval", "sampleperiod", "samplingperiod", "sampletime", "timeinterval"),
+)
+#: These are steps of whatever ``xunit`` says; on a group they count only with such a unit.
+_PLAIN_STEPS = ("delta", "dx", "step", "increment", "xspacing", "xincrement", "wfincrement")
+_STARTS = ("start", "t0", "timestart", "starttime", "tstart", "x0", "xstart", "wfstartoffset")
+_X_UNITS = ("timeunit", "timeunits", "xunit", "xunits", "dtunit", "dtunits", "wfxunitstring")
+_STEP_KEYS: dict[str, tuple[str, str]] = {
+    **{key + unit: ("rate", unit) for key in _RATES for unit in ("", "hz", "khz")},
+    **{key + unit: ("step", unit) for key in _STEPS for unit in ("", "s", "sec", "ms", "us")},
+    **dict.fromkeys(_PLAIN_STEPS, ("plain", "")),
+    **dict.fromkeys(("df", "deltaf", "frequencystep", "freqstep"), ("lines", "")),
+}
+for _count in ("timesteps", "tsteps", "sampletimes"):  # Plurals, not steps in seconds.
+    del _STEP_KEYS[_count]
+
+
+#: Words above a table without names that speak against the usual unit.
+_UNIT_HINTS = {
+    "time": re.compile(
+        r"\b(?:[mµμun]s|msec|(?:milli|micro)seconds?|min(?:utes)?|hours|days)\b(?!\s*[-:=])"
+    ),
+    "frequency": re.compile(r"rad(?:ians)? ?/ ?s\w*|\b(?:omega|period|khz|rpm)\b", re.IGNORECASE),
+}
+
+
+def unit_in(name: str, unit: str) -> str:
+    """The unit of an abscissa: its label, or else the end of a name such as ``time_ms``."""
+    if unit and unit != "-":
+        return re.split(r"\s+since\s", unit)[0]
+    parts = words(name)
+    if "rad" in parts or parts[-1:] in (["rads"], ["radps"]):
+        return "rad/s"
+    if parts[-2:] == ["k", "hz"]:
+        return "kHz"
+    return parts[-1] if parts and (parts[-1] in SECONDS or parts[-1] in HERTZ) else ""
+
+
+def rank(kind: Kind, name: str, unit: str = "") -> int:
+    """How surely a name and unit mark an abscissa: 3 for certain, 1 for perhaps, 0 for not."""
+    name = re.sub(r" #\d+$", "", name)
+    parts, label = words(name), unit_key(unit_in(name, unit))
+    core = {word for word in parts if word not in SECONDS and word not in HERTZ}
+    core = core - _FILLER or core
+    if kind == "time":
+        if core & PERIOD or label in HERTZ:
+            return 0
+        if core and core <= _TIME:
+            return 3
+        fits = label in SECONDS
+        if (core == {"t"} and (fits or not label)) or (fits and not core and len(name) > 2):
+            return 2
+        return int((bool(core & _TIME) and (fits or not label)) or (fits and bool(unit)))
+    if core and core <= _FREQUENCY | {"time"} and core != {"time"}:
+        return 3
+    fits = label in HERTZ
+    if core in ({"f"}, {"w"}) and (fits or not label) and name != "W":
+        return 2
+    if (fits and not core - _FILLER) or (name == "T" and label in SECONDS):
+        return 2
+    return int(fits and label != "rpm" and bool(unit) and not core & {"psd", "asd"})
+
+
+def _rank_of(kind: Kind, variable: Variable) -> int:
+    if len(variable.shape) != 1 or variable.size < 2 or variable.role:
+        return 0
+    if variable.data.dtype.kind in "Mm":
+        return 2 * (kind == "time")
+    if not variable.is_real or (variable.axis is not None and not variable.axis.inherited):
+        return 0
+    found = rank(kind, *variable.title)
+    if found in (1, 2) and not _monotonic(variable.data, falling=kind == "frequency"):
+        return 0
+    return found
+
+
+def _head(data: Any) -> Any:
+    return np.asarray(data[(slice(0, 4096),)], dtype=np.float64)
+
+
+def _monotonic(data: Any, *, falling: bool) -> bool:
+    head = _head(data)
+    rises, falls = head[1:] >= head[:-1], head[1:] <= head[:-1]
+    return bool(rises.all() != falls.all() and (rises.all() or falling))
+
+
+def is_counter(data: Any) -> bool:
+    """Whether the values count rows, from 0 or from 1."""
+    head = _head(data)
+    return len(head) > 1 and head[0] in (0, 1) and bool(np.all(head[1:] == head[:-1] + 1))
+
+
+def _unnamed_abscissa(kind: Kind, data: Any) -> bool:
+    """Whether a first column without a name can only be the abscissa."""
+    if kind == "frequency":
+        return _monotonic(data, falling=True)
+    if not _monotonic(data, falling=False) or is_counter(data):
+        return False
+    with np.errstate(invalid="ignore", over="ignore"):
+        steps = np.diff(_head(data))
+        return bool(np.mean(np.abs(steps / np.median(steps[steps > 0]) - 1) < 0.6) > 0.8)
+
+
+def candidates(catalog: Catalog, group: str, kind: Kind) -> list[tuple[int, Variable]]:
+    """The vectors of a group that may be its abscissa, with their ranks."""
+    if (kind, group) not in catalog.memo:
+        members = catalog.members(group)
+        found = [(score, v) for v in members if (score := _rank_of(kind, v))]
+        columns = [v for v in members if v.is_real and len(v.shape) == 1]
+        first = columns[0] if catalog.table and len(columns) > 1 else None
+        if first and not found and not first.header and _unnamed_abscissa(kind, first.data):
+            found = [(1, first)]
+        # A hint in a name counts only for a table's first column: others are channels.
+        catalog.memo[kind, group] = [(score, v) for score, v in found if score > 1 or v is first]
+    return catalog.memo[kind, group]
+
+
+def _axis_of(catalog: Catalog, kind: Kind, vector: Variable) -> Axis:
+    if ("axis", kind, vector) not in catalog.memo:
+        vector.verify()
+        unit = "" if vector.data.dtype.kind in "Mm" else unit_in(*vector.title)
+        if kind == "time" and not unit and vector.is_real:
+            unit = next(catalog.label_lists(vector, _X_UNITS[:2]), [""])[0]
+        hint = (
+            _UNIT_HINTS[kind].search(catalog.preamble) if not vector.header and not unit else None
+        )
+        axis = Axis(kind, vector.path, vector.data, unit=unit, doubt=hint[0] if hint else "")
+        catalog.memo["axis", kind, vector] = axis
+    return catalog.memo["axis", kind, vector]
+
+
+def _vector_in(catalog: Catalog, group: str, variable: Variable, kind: Kind) -> Axis | None:
+    fitting = [(s, v) for s, v in candidates(catalog, group, kind) if v.size in variable.shape]
+    if not fitting:
+        return None
+    top = max(score for score, _ in fitting)
+    best = [v for score, v in fitting if score == top]
+    if len(best) > 1 and ("agree", *best) not in catalog.memo:
+        plain = [v for v in best if not set(words(v.name)) & (PERIOD | ANGULAR)]
+        best = plain or best  # One table may give frequency, circular frequency and period.
+        if not all(np.array_equal(v.read(), best[0].read()) for v in best[1:]):
+            raise InputError(
+                f"{listing(v.path for v in best)} could each be the {kind} of "
+                f"{variable.path!r}. Choose one with {kind}=."
+            )
+        catalog.memo["agree", *best] = True
+    return _axis_of(catalog, kind, best[0])
+
+
+def _scalar(catalog: Catalog, group: str, *keys: str) -> Any:
+    value = catalog.attrs[group].get(*keys) if group in catalog.attrs else None
+    other = catalog.member(group, *keys)
+    return other.small() if value is None and other and other.size == 1 else value
+
+
+def _number_and_unit(value: Any) -> tuple[float, str] | None:
+    if isinstance(value, str):
+        match = re.fullmatch(r"([-+]?\d*\.?\d+(?:[eE][-+]?\d+)?)\s*([^\d\s,]\S*)?", value[:60])
+        return (float(match[1]), match[2] or "") if match else None
+    if isinstance(value, np.floating) and value.itemsize < 8:
+        return float(str(value)), ""
+    return (float(value), "") if isinstance(value, np.number) else None
+
+
+def _stepped(keys: list[str], get: Callable[..., Any], *, inherited: bool) -> Axis | None:
+    """The abscissa that a step or rate among these attributes gives."""
+    found: list[Axis] = []
+    for key in keys:
+        number = _number_and_unit(get(key))
+        meaning, suffix = _STEP_KEYS[key]
+        if number is None:
+            continue
+        value, unit = number[0], number[1] or suffix or get(key + "unit", key + "units") or ""
+        if meaning in ("step", "plain"):
+            unit = unit or get(*_X_UNITS) or ""
+        label = unit_key(str(unit))
+        if meaning == "plain" and inherited and not unit:
+            continue
+        if not 0 < value < math.inf:
+            if meaning == "plain":
+                continue
+            raise InputError(f"its {key!r} must be positive, but is {value:g}.")
+        kind: Kind = "time"
+        if meaning == "rate":
+            value, unit = 1 / (value * HERTZ.get(label, 1.0)), "s"
+        elif meaning == "lines" or label in HERTZ:
+            kind = "frequency"
+        elif meaning == "plain" and label and label not in SECONDS:
+            kind = "other"
+        first = _number_and_unit(get(*(("f0", "fstart") if meaning == "lines" else _STARTS)))
+        start = first[0] if first else 0.0
+        found.append(Axis(kind, key, None, start, value, str(unit), inherited=inherited))
+    times = [a for a in found if a.kind == "time"]
+    seconds = [a.step * SECONDS.get(unit_key(a.unit), 1.0) for a in times]
+    if seconds and max(seconds) > 1.001 * min(seconds):
+        raise InputError(
+            f"its attributes {listing(a.origin for a in times)} give different time steps "
+            f"({listing((f'{s:g} s' for s in seconds), quote=False)}). Give sample_rate=."
+        )
+    return (times or found or [None])[0]
+
+
+def _step_in(catalog: Catalog, group: str) -> Axis | None:
+    if ("step", group) not in catalog.memo:
+        keys = [key_of(v.name) for v in catalog.members(group) if v.size == 1]
+        keys += catalog.attrs[group].names if group in catalog.attrs else []
+        catalog.memo["step", group] = _stepped(
+            [key for key in keys if key in _STEP_KEYS],
+            lambda *wanted: _scalar(catalog, group, *wanted),
+            inherited=True,
+        )
+    return catalog.memo["step", group]
+
+
+def stated_step(catalog: Catalog, variable: Variable) -> Axis | None:
+    """The step or rate in the attributes of a variable, or else of the nearest group with one."""
+    keys = [key for key in variable.attrs.names if key in _STEP_KEYS]
+    own = _stepped(keys, variable.attrs.get, inherited=False)
+    return own or next(
+        filter(None, (_step_in(catalog, g) for g in ancestors(variable.group))), None
+    )
+
+
+def _embedded(catalog: Catalog, variable: Variable, kind: Kind, name: str | None) -> Axis | None:
+    """The abscissa as a named column of a matrix."""
+    for across in (1, 0) if len(variable.shape) == 2 else ():
+        names = catalog.names_along(variable, across) or ()
+        for column, header in enumerate(names if name else names[:2]):
+            title, unit = split_unit(header)
+            unit = unit or catalog.units_of(variable, len(names))[column]
+            if name in (header, title) if name else rank(kind, title, unit) > 1:
+                variable.verify()
+                data = Column(variable.data, 1 - across, column)
+                unit = unit_in(title, unit)
+                return Axis(kind, header, data, unit=unit, dimension=1 - across, column=column)
+    return None
+
+
+def _first_column(catalog: Catalog, variable: Variable, kind: Kind) -> Axis | None:
+    if len(variable.shape) != 2 or not variable.is_real or variable.attrs.get("xunit"):
+        return None
+    along = int(variable.shape[1] > variable.shape[0])
+    if variable.shape[along] < 4 or catalog.names_along(variable, 1 - along):
+        return None
+    variable.verify()
+    data = Column(variable.data, along, 0)
+    if not _unnamed_abscissa(kind, data):
+        return None
+    return Axis(kind, f"{variable.path}[0]", data, dimension=along, column=0, inherited=True)
+
+
+def _named(catalog: Catalog, variable: Variable, kind: Kind, name: str) -> Axis | None:
+    if ("named", name) not in catalog.memo:
+        wanted = name.strip("/")
+        catalog.memo["named", name] = {
+            v.group: v
+            for v in catalog.variables
+            if len(v.shape) == 1 and not v.is_text and wanted in (v.path, v.name, v.header)
+        }
+    found = catalog.memo["named", name]
+    near = [found[group] for group in ancestors(variable.group) if group in found]
+    for vector in near or (list(found.values()) if len(found) == 1 else []):
+        if vector.size in variable.shape and vector is not variable:
+            return _axis_of(catalog, kind, vector)
+    return _embedded(catalog, variable, kind, name)
+
+
+def find_axis(catalog: Catalog, variable: Variable, kind: Kind, name: str | None) -> Axis | None:
+    """The abscissa of this kind that is nearest to a variable, or the one with this name."""
+    if name is not None:
+        return _named(catalog, variable, kind, name)
+    if variable.axis is not None:
+        return variable.axis if variable.axis.kind == kind else None
+    if any(v is variable for _, v in candidates(catalog, variable.group, kind)):
+        return None
+    axis = _embedded(catalog, variable, kind, None)
+    axis = axis or _vector_in(catalog, variable.group, variable, kind)
+    if axis:
+        return axis
+    stated = stated_step(catalog, variable)
+    if stated and not stated.inherited:
+        return stated if stated.kind == kind else None
+    for group in ancestors(variable.group):
+        axis = _vector_in(catalog, group, variable, kind) or _step_in(catalog, group)
+        if axis and axis.kind == kind:
+            other: Kind = "frequency" if kind == "time" else "time"
+            if axis.values is None and _vector_in(catalog, variable.group, variable, other):
+                return None
+            return axis
+    return _first_column(catalog, variable, kind)
+
+
+def _hinted(variable: Variable, kind: Kind, free: list[int]) -> list[int]:
+    """The axes that the names of dimensions, or an extendable dimension, mark as the abscissa."""
+    names = variable.dimension_names
+    marked = [i for i in free if rank(kind, names[i]) > 1]
+    if marked := marked or [i for i in free if key_of(names[i]) in ("sample", "samples")]:
+        return marked
+    return [i for i in free if len(variable.shape) == 2 and i == variable.attrs.get("extdim")]
+
+
+def along(
+    catalog: Catalog, variable: Variable, axis: Axis, given: int | None, taken: int | None = None
+) -> Axis:
+    """`axis` with its dimension settled. `given` is the user's choice; `taken` is not free."""
+    shape, option = variable.shape, f"{axis.kind}_axis"
+    free = [i for i in range(len(shape)) if i != taken]
+    if axis.values is not None:
+        free = [i for i in free if shape[i] == axis.values.shape[0]]
+    if given is not None and len(shape) > 1:
+        if not -len(shape) <= given < len(shape) or given % len(shape) not in free:
+            raise InputError(f"{option}={given} does not fit {described(variable)}.")
+        free = [given % len(shape)]
+    elif axis.dimension is not None:
+        free = [axis.dimension]
+    elif len(free) > 1:
+        unlabelled = [i for i in free if catalog.names_along(variable, i) is None]
+        free = _hinted(variable, axis.kind, free) or unlabelled or free
+    if len(free) > 1 and axis.values is None:
+        # By size alone only where one axis dwarfs the others; more so if it is not the first.
+        longest, second = sorted(free, key=lambda i: -shape[i])[:2]
+        ratio = shape[longest] / shape[second]
+        if ratio >= (4 if longest == 0 else 16 if shape[second] <= 64 else 500):
+            free = [longest]
+    if len(free) != 1:
+        options = " or ".join(f"{option}={i}" for i in free or range(len(shape)))
+        raise InputError(
+            f"it does not say which axis of {described(variable)} is {axis.kind}. Give {options}."
+        )
+    return axis if axis.dimension == free[0] else replace(axis, dimension=free[0])

@@ -1,0 +1,153 @@
+"""Collecting the rows of a table, from text or a spreadsheet, into the columns of a catalog."""
+
+import re
+from collections.abc import Iterable, Sequence
+from functools import partial
+
+import numpy as np
+
+from psdextreme._checks import Array
+from psdextreme.errors import InputError
+from psdextreme.io.arrays import Lazy
+from psdextreme.io.catalog import Attributes, Catalog, Variable
+from psdextreme.io.formats.cells import Notation, is_missing, is_number, looks_numeric
+from psdextreme.io.formats.layout import Layout, Line, stated_values
+from psdextreme.io.formats.timestamps import parse_stamps
+from psdextreme.io.labels import distinct, split_unit
+from psdextreme.io.limits import MAX_CHANNELS, check_count
+
+_SUMMARY = re.compile(
+    r"(?:(?:grand |sub)?totals?|sum|summe|gesamt|mean|average|avg|mittelwert|moyenne|median|count"
+    r"|max(?:imum)?|min(?:imum)?|std\.? ?(?:dev)?|st\.? ?dev|sd|standard deviation|cov|cv"
+    r"|g?rms|overall(?: g?rms| level)?)[.:]? ?(?:\(.*\))?",
+    re.IGNORECASE,
+)
+
+
+class Table:
+    """The columns of a table whose layout is known."""
+
+    def __init__(self, layout: Layout, notation: Notation, *, unit: str = "line") -> None:
+        check_count("columns", layout.width, MAX_CHANNELS)
+        self.layout, self.notation, self.unit = layout, notation, unit
+        self.numeric = [content in ("number", "empty") for content in layout.contents]
+        self.parts: list[list[Array]] = [[] for _ in layout.contents]
+        self.faults: dict[int, tuple[int, str]] = {}
+        self.omitted: list[str] = []
+        self._repeats = [line.cells for line in layout.heading]
+
+    def without_footer(self, lines: list[Line]) -> list[Line]:
+        """The last lines of a table, without the remarks and totals that follow its rows."""
+        end = len(lines)
+        while end:
+            line = lines[end - 1]
+            label = next((cell for cell in line.cells if _SUMMARY.fullmatch(cell)), None)
+            numbers = self.layout.numeric_cells(line.cells)
+            if label and not line.comment:
+                note = f"{self.unit} {line.number} ({label}) sums up the others and was left out."
+                self.omitted.append(note.capitalize())
+            elif not (line.comment or line.is_blank):
+                fits = self.layout.fits(line.cells)
+                if looks_numeric(line.cells[0]) or (fits and any(map(looks_numeric, numbers))):
+                    break
+                if any(map(is_number, numbers[:1])) or (fits and all(map(is_missing, numbers))):
+                    break
+            end -= 1
+        return lines[:end]
+
+    def add_columns(self, columns: Iterable[tuple[int, Array]]) -> None:
+        for position, values in columns:
+            self.parts[position].append(values)
+
+    def add_lines(self, lines: Iterable[Line]) -> None:
+        layout, width, needed = self.layout, self.layout.width, self.layout.needed
+        kept = []
+        for line in lines:
+            cells = line.cells
+            if line.comment or cells in self._repeats:
+                continue
+            if not cells or not cells[0][:1].isdigit():
+                if line.is_blank:
+                    continue
+            if len(cells) != width:
+                if len(cells) < needed or any(cells[width:]):
+                    raise InputError(
+                        f"{self.unit} {line.number} has {len(cells)} values where the others have "
+                        f"{width}: {line.text.strip()[:80]!r}. Complete it, or start it with # if "
+                        "it is a remark. A file may hold only one table."
+                    )
+                line = line._replace(cells=(cells + [""] * width)[:width])
+            kept.append(line)
+        for position, cells in enumerate(zip(*(line.cells for line in kept), strict=True)):
+            if self.numeric[position]:
+                values, fault = self.notation.column(cells, layout.typed_units[position])
+                if fault is not None:
+                    self.faults.setdefault(position, (kept[fault].number, cells[fault]))
+            else:
+                values = np.array(cells, dtype=object)
+            self.parts[position].append(values)
+
+    def _refuse(self, position: int, name: str) -> None:
+        line, cell = self.faults[position]
+        mark = f" with {self.notation.point!r} as the decimal mark" * bool(
+            re.search(r"\d[.,]\d", cell)
+        )
+        raise InputError(
+            f"{cell[:60]!r} in column {name!r}, {self.unit} {line}, is not a number{mark}. Correct "
+            "it, empty the cell if the value is missing, or leave the column out with channels=."
+        )
+
+    def catalog(self, description: str, date_format: str | None) -> Catalog:
+        layout = self.layout
+        catalog = Catalog(description, table=True)
+        catalog.attrs[""] = Attributes(stated_values(layout.preamble))
+        catalog.preamble = "\n".join(line.text[:500] for line in layout.preamble[-20:])
+        catalog.omitted = self.omitted
+        titles = [
+            (header, unit) if unit else split_unit(header)
+            for header, unit in zip(layout.headers, layout.units, strict=True)
+        ]
+        names = distinct(name.strip() or f"column {i}" for i, (name, _) in enumerate(titles, 1))
+        variables = []
+        for position, parts in enumerate(self.parts):
+            if not parts or not sum(map(len, parts)):
+                continue
+            values = parts[0] if len(parts) == 1 else np.concatenate(parts)
+            name, header = names[position], layout.headers[position]
+            unit = titles[position][1] or layout.typed_units[position]
+            variable = Variable("", name, values, unit=unit, header=header)
+            if layout.typed_units[position] not in ("", unit):
+                variable.unit = layout.typed_units[position]
+            if self.numeric[position] and np.isnan(values[0]) and np.isnan(values).all():
+                if position not in self.faults or layout.contents[position] == "empty":
+                    if header.strip() and position not in self.faults:
+                        catalog.omitted.append(f"Column {name!r} has no values.")
+                    continue
+            if position in self.faults:
+                variable.check = partial(self._refuse, position, name)
+            variables.append((variable, layout.contents[position] == "stamp"))
+        if not any(variable.is_real for variable, _ in variables):
+            raise InputError("it holds no rows of numbers.")
+        catalog.replace(_with_moments(variables, date_format))
+        return catalog
+
+
+def _with_moments(
+    columns: Sequence[tuple[Variable, bool]], date_format: str | None
+) -> list[Variable]:
+    """Turn columns of stamps into moments, joining a column of dates to one of clock times."""
+    stamps = [variable for variable, is_stamp in columns if is_stamp]
+    cells = {variable: [variable.data] for variable in stamps}
+    dates = [v for v in stamps if ":" not in v.data[0]]
+    clocks = [v for v in stamps if re.match(r"\s*\d+:", v.data[0])]
+    joined = len(dates) == len(clocks) == 1
+    if joined:
+        cells[dates[0]].append(clocks[0].data)
+
+    def moments(parts: list[Array]) -> Array:
+        texts = parts[0] if len(parts) == 1 else parts[0] + " " + parts[1]
+        return parse_stamps(texts.tolist(), date_format)
+
+    for variable, parts in cells.items():
+        variable.data = Lazy(variable.shape, "datetime64[ns]", partial(moments, parts))
+    return [variable for variable, _ in columns if not (joined and variable is clocks[0])]
