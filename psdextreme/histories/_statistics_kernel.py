@@ -6,16 +6,18 @@ order. So its results depend neither on how the file is chunked nor on the other
 
 import functools
 import math
-from typing import Any
 
-import numba
 import numpy as np
-from llvmlite import ir
-from numba.core import cgutils
-from numba.extending import intrinsic
 
 from psdextreme._checks import Array
-from psdextreme._jit import VECTORISE, kernel
+from psdextreme._jit import kernel
+from psdextreme.histories._lanes import (
+    LANES,
+    move_square,
+    sum_powers,
+    sum_products,
+    sum_squared_differences,
+)
 
 # Nothing here allocates, and counting the references to each slice would double the time.
 _kernel = functools.partial(kernel, _nrt=False)
@@ -25,7 +27,6 @@ TILE = 512
 HALO = 32
 #: Samples on each side of a peak against which it is judged to be a spike.
 _NEIGHBOURS = 8
-_SIDE = 8
 #: Rows transposed together, so that their cache lines serve all the channels that share them.
 _ROWS = 128
 _HALFWAY = np.array(
@@ -33,56 +34,28 @@ _HALFWAY = np.array(
 )
 _HALFWAY /= _HALFWAY.sum()
 
-#: Count, mean and central power sums; number and sum of squares of the steps between samples.
+#: Count; first sample and the mean above it; central power sums; the steps between samples.
 SUMS = np.dtype(
-    [(name, "f8") for name in ["n", "mean", "m2", "m3", "m4", "steps", "step_squares", "crossings"]]
+    [
+        (name, "f8")
+        for name in ["n", "origin", "mean", "m2", "m3", "m4", "steps", "step_squares", "crossings"]
+    ]
 )
 #: A run's peak times its sign, its position in samples, and how far it clears quiet neighbours.
 PEAK = np.dtype([(name, "f8") for name in ("value", "position", "clearance")])
-
-
-@intrinsic
-def _move_square(typing: Any, source: Any, row: Any, column: Any, target: Any, at: Any) -> Any:
-    """`target[column:column + 8, at:at + 8] = source[row:row + 8, column:column + 8].T`.
-
-    The compiler does not vectorise a transposition by itself. Three rounds of interleaving the
-    first four vectors with the last four make one, on any processor.
-    """
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        vector = ir.VectorType(context.get_data_type(source.dtype), _SIDE)
-
-        def addresses(which: int, first: Any, second: Any) -> list[Any]:
-            kind = signature.args[which]
-            array = context.make_array(kind)(context, builder, arguments[which])
-            indices = [[builder.add(first, first.type(k)), second] for k in range(_SIDE)]
-            items = [cgutils.get_item_pointer(context, builder, kind, array, i) for i in indices]
-            return [builder.bitcast(item, vector.as_pointer()) for item in items]
-
-        half = _SIDE // 2
-        lanes = [[first + i // 2 + _SIDE * (i % 2) for i in range(_SIDE)] for first in (0, half)]
-        masks = [ir.Constant(ir.VectorType(ir.IntType(32), _SIDE), order) for order in lanes]
-        lines = [builder.load(item, align=1) for item in addresses(0, arguments[1], arguments[2])]
-        for _ in range(3):
-            pairs = zip(lines[:half], lines[half:], strict=True)
-            lines = [builder.shuffle_vector(a, b, mask) for a, b in pairs for mask in masks]
-        for line, item in zip(lines, addresses(3, arguments[2], arguments[4]), strict=True):
-            builder.store(line, item, align=1)
-
-    return numba.void(source, numba.intp, numba.intp, target, numba.intp), generate
 
 
 @_kernel()
 def _transpose(source: Array, target: Array, at: int) -> None:
     """`target[:, at:at + len(source)] = source.T`, for C-contiguous arrays of one type."""
     n_rows, n_columns = source.shape
-    whole_columns = n_columns - n_columns % _SIDE
+    whole_columns = n_columns - n_columns % LANES
     for first in range(0, n_rows, _ROWS):
         last = min(first + _ROWS, n_rows)
-        whole_rows = last - (last - first) % _SIDE
-        for column in range(0, whole_columns, _SIDE):
-            for row in range(first, whole_rows, _SIDE):
-                _move_square(source, row, column, target, at + row)
+        whole_rows = last - (last - first) % LANES
+        for column in range(0, whole_columns, LANES):
+            for row in range(first, whole_rows, LANES):
+                move_square(source, row, column, target, at + row)
         for column in range(0 if whole_rows < last else whole_columns, n_columns):
             begin = whole_rows if column < whole_columns else first
             _copy(source[begin:last, column], target[column, at + begin :])
@@ -94,14 +67,11 @@ def _copy(source: Array, target: Array) -> None:
         target[i] = source[i]
 
 
-@_kernel(fastmath=VECTORISE)
+@_kernel()
 def _power_sums(x: Array) -> tuple[float, float, float, float, float, float]:
     """An origin among the finite samples, their number, and their power sums about it."""
     origin = np.float64(x[0])
-    s1 = s2 = s3 = s4 = 0.0
-    for i in range(len(x)):
-        d = np.float64(x[i]) - origin
-        s1, s2, s3, s4 = s1 + d, s2 + d * d, s3 + d * d * d, s4 + (d * d) * (d * d)
+    s1, s2, s3, s4 = sum_powers(x, x, origin)
     if math.isfinite(s1):
         return origin, float(len(x)), s1, s2, s3, s4
     n = s1 = s2 = s3 = s4 = 0.0
@@ -126,8 +96,8 @@ def _add_moments(x: Array, sums: np.void) -> bool:
     b4 = s4 - shift * (4 * s3 - shift * (6 * s2 - 3 * shift * s1))
     na, a2, a3 = sums["n"], sums["m2"], sums["m3"]
     if na == 0:
-        sums["mean"] = origin
-    d = (origin - sums["mean"]) + shift
+        sums["origin"] = origin
+    d = (origin - sums["origin"]) + (shift - sums["mean"])
     a, b = na / (na + nb), nb / (na + nb)
     between = na * b * d * d
     sums["m4"] += b4 + between * d * d * (1 - 3 * a * b)
@@ -139,14 +109,13 @@ def _add_moments(x: Array, sums: np.void) -> bool:
     return nb == len(x)
 
 
-@_kernel(fastmath=VECTORISE)
+@_kernel()
 def _add_steps(x: Array, level: float, sums: np.void) -> None:
     """Count the rises through `level`, and sum the squared steps, but none across a gap."""
-    crossings, squares, steps = np.int32(0), 0.0, len(x) - 1
+    crossings, steps = np.int32(0), len(x) - 1
+    (squares,) = sum_squared_differences(x[1:], x, 0.0)
     for i in range(len(x) - 1):
         crossings = np.int32(crossings + np.int32((x[i] < level) & (x[i + 1] >= level)))
-        step = np.float64(x[i + 1] - x[i])
-        squares += step * step
     if not math.isfinite(squares):
         crossings, squares, steps = np.int32(0), 0.0, 0
         for i in range(len(x) - 1):
@@ -187,13 +156,10 @@ def _between(x: Array, i: int, reach: int, offset: float) -> float:
     return centre + above / below
 
 
-@_kernel(fastmath=VECTORISE)
+@_kernel()
 def _halfway(x: Array, i: int) -> float:
     """The polynomial through the samples of a halo on each side, at `i - 1/2`."""
-    near, total = x[i - HALO : i + HALO], 0.0
-    for k in range(2 * HALO):
-        total += _HALFWAY[k] * near[k]
-    return total
+    return x[i] + sum_products(x[i - HALO : i + HALO], _HALFWAY, np.float64(x[i]))[0]
 
 
 @_kernel()

@@ -16,7 +16,7 @@ from psdextreme.errors import InputError
 from psdextreme.histories import _statistics_kernel as kernels
 from psdextreme.histories._statistics_kernel import HALO, TILE
 
-_BUFFER_BYTES = 1 << 18
+_BUFFER_BYTES = 1 << 17
 #: Crossings are counted at the mean of this many first samples, which spares a second pass...
 PILOT = 1 << 16
 #: ...unless that is further than this from the run's mean, in standard deviations.
@@ -92,7 +92,7 @@ class Sweep:
 
     @property
     def mean(self) -> Array:
-        return np.where(self.sums["n"] > 0, self.sums["mean"], np.nan)
+        return np.where(self.sums["n"] > 0, self.sums["origin"] + self.sums["mean"], np.nan)
 
     @property
     def std(self) -> Array:

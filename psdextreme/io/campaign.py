@@ -180,9 +180,15 @@ class _Campaign:
     def _accept(self, key: int, outcome: Outcome) -> None:
         label = self.labels[self.tasks[key][0]]
         runs = [replace(run, label=run_label(label, run.label)) for run in outcome.runs]
-        for run in runs:  # Channels that do not match should not wait for the last file.
-            self.order.match(run.label, run, len(run.table))
         self.done[key] = replace(outcome, runs=runs)
+        try:  # Channels that do not match should not wait for the last file.
+            for run in runs:
+                self.order.match(run.label, run, len(run.table))
+        except InputError:
+            # Say it again in the order of the files, whichever finished first.
+            in_order = (run for at in sorted(self.done) for run in self.done[at].runs)
+            Statistics(in_order, self.request.settings)
+            raise
 
     def _report(self) -> None:
         if self.progress:
