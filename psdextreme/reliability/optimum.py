@@ -18,8 +18,10 @@ from psdextreme.reliability.sizing import strength_scale
 
 #: Normal scores of the strength at the proof levels from which a search starts.
 _SCORES = np.linspace(-8.0, 8.0, 1601)
-#: Levels in the first grid and in each later one, and the number of grids.
-_FIRST, _LATER, _GRIDS = 33, 17, 6
+#: Levels in the first grid and in each later one.
+_FIRST, _LATER = 33, 17
+#: The number of grids that fixes a minimum's value, and the number that also fixes its place.
+_ROUGH, _FINE = 4, 6
 #: Steps either way in sharing a limit among subsystems, and the last step over the least share.
 _REACH, _FINEST = 4, 1e-3
 #: The highest failure probability that counts as a design.
@@ -42,10 +44,10 @@ def _candidates(part: Subsystem) -> Array:
     return levels[part._parts_lost(levels) < 1e200]
 
 
-def _least(value: Callable[[Array], Array], levels: Array) -> tuple[Array, Array]:
+def _least(value: Callable[[Array], Array], levels: Array, grids: int) -> tuple[Array, Array]:
     """The minimum of `value` for each column of rising `levels`, and where it lies."""
     columns = np.arange(levels.shape[1])
-    for _ in range(_GRIDS if len(levels) > 1 else 1):
+    for _ in range(grids if len(levels) > 1 else 1):
         values = value(levels)
         i = np.argmin(values, axis=0)
         best, at = values[i, columns], levels[i, columns]
@@ -74,11 +76,11 @@ def _cheapest_test(part: Subsystem) -> tuple[float, float]:
             return part._test_cost(level) + part._failure_cost * void
     else:
         cost = part._test_cost
-    floor, level = _least(cost, levels[:, None])
+    floor, level = _least(cost, levels[:, None], _FINE)
     return floor.item(), level.item()
 
 
-def _lightest(part: Subsystem, spare: Array) -> tuple[Array, Array]:
+def _lightest(part: Subsystem, spare: Array, grids: int = _ROUGH) -> tuple[Array, Array]:
     """The least weight for each sum that may be spent above the subsystem's floor."""
     floor, cheapest = _cheapest_test(part)
     budget, levels = floor + spare, np.union1d(_candidates(part), cheapest)
@@ -93,12 +95,13 @@ def _lightest(part: Subsystem, spare: Array) -> tuple[Array, Array]:
         return result
 
     if levels.size == 1:
-        return _least(weight, np.full((1, spare.size), cheapest))
+        return _least(weight, np.full((1, spare.size), cheapest), 1)
     costs = part._test_cost(levels)
-    return _least(weight, np.stack([_thinned(levels, costs < limit) for limit in budget], axis=1))
+    first = [_thinned(levels, costs < limit) for limit in budget]
+    return _least(weight, np.stack(first, axis=1), grids)
 
 
-def _cheapest(part: Subsystem, weight: Array) -> tuple[Array, Array]:
+def _cheapest(part: Subsystem, weight: Array, grids: int = _ROUGH) -> tuple[Array, Array]:
     """The least cost for each weight."""
     scale = (np.where(weight > 0, weight, part._weight) / part._weight) ** part._exponent
     levels = _candidates(part)
@@ -109,12 +112,13 @@ def _cheapest(part: Subsystem, weight: Array) -> tuple[Array, Array]:
         return np.where(weight > 0, total, np.inf)
 
     if levels.size == 1:
-        return _least(cost, np.full((1, weight.size), levels[0]))
+        return _least(cost, np.full((1, weight.size), levels[0]), 1)
     # No level is worth a test that costs more than the whole of another design.
     floor_level = np.full((1, weight.size), _cheapest_test(part)[1])
     levels, costs = np.union1d(levels, floor_level), cost(floor_level)[0]
     tests = part._test_cost(levels)
-    return _least(cost, np.stack([_thinned(levels, tests <= most) for most in costs], axis=1))
+    first = [_thinned(levels, tests <= most) for most in costs]
+    return _least(cost, np.stack(first, axis=1), grids)
 
 
 def _best_split(tables: list[Array], total: int) -> Array:
@@ -137,7 +141,7 @@ def _share(best: list[_Best], total: float) -> Array:
     """Split `total` so that the best values of the subsystems have the least sum."""
     if len(best) == 1:
         return np.array([total])
-    steps = max(24, 4 * len(best))
+    steps = max(16, 3 * len(best))
     step = total / steps
     shares = step * _best_split([f(step * np.arange(steps + 1))[0] for f in best], steps)
     offsets = np.arange(-_REACH, _REACH + 1)
@@ -209,7 +213,7 @@ def lightest_design(
                 f"cost_limit={limit:g} would pay for subsystem {i} to fail more often than not, at "
                 f"its failure_cost of {part._failure_cost:g}. Give both in the same unit."
             )
-        weight, level = _lightest(part, np.array([spare]))
+        weight, level = _lightest(part, np.array([spare]), _FINE)
         designs.append(part.design(part._size * weight.item() / part._weight, level.item()))
     return designs[0] if isinstance(subsystems, Subsystem) else tuple(designs)
 
@@ -245,7 +249,7 @@ def cheapest_design(
     designs = []
     shares = _share([functools.partial(_cheapest, part) for part in parts], limit)
     for i, (part, weight) in enumerate(zip(parts, shares, strict=True)):
-        _, level = _cheapest(part, np.array([weight]))
+        _, level = _cheapest(part, np.array([weight]), _FINE)
         designs.append(part.design(part._size * weight / part._weight, level.item()))
         if designs[-1].failure_probability > _WORST_RISK:
             raise InfeasibleError(

@@ -1,6 +1,7 @@
 """A service life as one load (Heer and Yang, 1970, eq. 33 to 37)."""
 
 import functools
+from collections.abc import Callable
 
 import numpy as np
 from scipy import special
@@ -24,13 +25,20 @@ _TOLERANCE, _HALVINGS, _MOST_LEVELS = 3e-6, 24, 4000
 _RAREST_FAILURE, _RAREST_SURVIVAL = 1e-22, 1e-3
 
 
-def _risk(exposure: Exposure, later: Distribution, strength: Array) -> Array:
-    """The probability that each strength fails in the spell, or leaves less than `later` needs."""
+def _log_hazard(exposure: Exposure, later: Distribution, strength: Array) -> Array:
+    """ln(-ln P), where P is the chance that a strength outlasts the spell and what comes later."""
 
-    def log_risk(load: Array, which: Array) -> Array:
-        return later._logsf(exposure._most_left(strength[which], load))
+    def chance(log_tail: Callable[[Array], Array], levels: Array, rising: bool) -> Array:
+        def given(load: Array, which: Array) -> Array:
+            return log_tail(exposure._most_left(levels[which], load))
 
-    return np.clip(expectation(exposure.load, log_risk, strength.shape), 1e-300, 1 - 1e-15)
+        return np.maximum(expectation(exposure.load, given, levels.shape, rising=rising), 1e-280)
+
+    risk = chance(later._logsf, strength, True)
+    hazard, likely = -np.log1p(-risk), risk > 0.5
+    if likely.any():
+        hazard[likely] = -np.log(chance(later._logcdf, strength[likely], False))
+    return np.log(hazard)
 
 
 def _tabulate(exposure: Exposure, later: Distribution) -> Distribution:
@@ -42,21 +50,23 @@ def _tabulate(exposure: Exposure, later: Distribution) -> Distribution:
             "the loads are never positive, so they open no flaw. If compression is what breaks "
             "the part, change their sign."
         )
-    # The lowest level may be taken outright, and then the table needs the foot of that step.
-    levels = np.concatenate([levels[:1] * (1 - 1e-9), levels, levels[-1:] * (1 + 1e-3)])
-    risk, doubtful = _risk(exposure, later, levels), np.ones(levels.size - 1, bool)
+    # The lowest level may be taken outright. The table gets a level on each side of that step.
+    levels = levels[np.append(True, np.diff(levels) > 1e-8 * levels[1:])] * (1 + 1e-9)
+    levels = np.concatenate([levels[:1] * (1 - 2e-9), levels, levels[-1:] * (1 + 1e-3)])
+    values, doubtful = _log_hazard(exposure, later, levels), np.ones(levels.size - 1, bool)
     for _ in range(_HALVINGS):
-        table = Tabulated(levels, np.log(-np.log1p(-risk)))
+        table = Tabulated(levels, values)
         i = np.flatnonzero(doubtful & (np.diff(levels) > 1e-8 * levels[1:]))
         if not i.size:
             return table
         if levels.size > _MOST_LEVELS:
             break
         middle = (levels[i] + levels[i + 1]) / 2
-        exact = _risk(exposure, later, middle)
+        found = _log_hazard(exposure, later, middle)
+        exact = -np.expm1(-np.exp(found))
         allowed = _TOLERANCE * np.minimum(exact + _RAREST_FAILURE, 1 - exact + _RAREST_SURVIVAL)
         doubtful[i] = missed = np.abs(table.sf(middle) - exact) > allowed
-        levels, risk = np.insert(levels, i + 1, middle), np.insert(risk, i + 1, exact)
+        levels, values = np.insert(levels, i + 1, middle), np.insert(values, i + 1, found)
         doubtful = np.insert(doubtful, i + 1, missed)
     warn(
         AccuracyWarning(

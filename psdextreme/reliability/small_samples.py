@@ -1,4 +1,4 @@
-"""Confidence from few tests of load and strength (Margetson and Laurillard, 1980, sections 3, 4)."""
+"""Confidence from few tests of load and strength (Margetson and Laurillard, 1980)."""
 
 import functools
 from dataclasses import dataclass
@@ -110,8 +110,11 @@ def _check_confidence(confidence: float, limits: Limits, *samples: Array) -> flo
     return level
 
 
-def _limits(values: Array, threshold: ArrayLike, quantiles: Array) -> WeibullLimits:
-    modulus, scale, origin = least_squares_weibull(values, finite("threshold", threshold))
+def _limits(name: str, values: Array, threshold: ArrayLike, quantiles: Array) -> WeibullLimits:
+    try:
+        modulus, scale, origin = least_squares_weibull(values, finite("threshold", threshold))
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
     (m_high, m_low), (s_high, s_low) = quantiles
     return WeibullLimits(
         Weibull(modulus, scale, origin),
@@ -158,7 +161,8 @@ def weibull_limits(
     """
     values = _check_sample("sample", sample)
     level = _check_confidence(confidence, limits, values)
-    return _limits(values, threshold, _pivot_quantiles(len(values), level, limits, replicates, rng))
+    quantiles = _pivot_quantiles(len(values), level, limits, replicates, rng)
+    return _limits("sample", values, threshold, quantiles)
 
 
 def failure_probability_bound(
@@ -204,10 +208,11 @@ def failure_probability_bound(
     choice("method", method, ("integrate", "normal"))
     samples = _check_sample("loads", loads), _check_sample("strengths", strengths)
     level = _check_confidence(confidence, limits, *samples)
-    load, strength = (
-        _limits(values, threshold, _pivot_quantiles(len(values), level, limits, replicates, rng))
-        for values, threshold in zip(samples, (load_threshold, strength_threshold), strict=True)
-    )
+    quantiles = [
+        _pivot_quantiles(len(values), level, limits, replicates, rng) for values in samples
+    ]
+    load = _limits("loads", samples[0], load_threshold, quantiles[0])
+    strength = _limits("strengths", samples[1], strength_threshold, quantiles[1])
     ends = 1 if limits == "margetson" else 2
     demands = [Weibull(m, load.scale[1], load.distribution.threshold) for m in load.modulus[:ends]]
     capacities = [
