@@ -4,6 +4,7 @@ A frequency may occur twice in a row. The first entry holds the value just below
 the value just above, so that the pair marks a step.
 """
 
+from collections.abc import Callable
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -91,7 +92,7 @@ def limits(lines: Array, points: Array, side: Limit) -> tuple[bool, ...]:
 
 
 def above_step(grid: Array) -> Array:
-    """Where a line of `grid` stands for the limit from above: all but a step's first and the end."""
+    """Where a line stands for the limit from above: all but a step's first line and the last."""
     return np.append(np.diff(grid) > 0, False)
 
 
@@ -182,6 +183,27 @@ def subdivide(lines: Array, pieces: Array, *, geometric: bool = False) -> Array:
         curved = low > 0
         points[curved] = low[curved] * (high[curved] / low[curved]) ** fraction[curved]
     return np.append(points, lines[-1])
+
+
+def bisect(lines: Array, is_rough: Callable[[Array, Array, Array], Array], depth: int) -> Array:
+    """Halve segments, at most `depth` times, while `is_rough(low, middle, high)` holds for them."""
+    found, low, high = [lines], lines[:-1], lines[1:]
+    for _ in range(depth):
+        middle = (low + high) / 2
+        room = (middle > low) & (middle < high)
+        if not room.any():
+            break
+        rough = np.flatnonzero(room)[is_rough(low[room], middle[room], high[room])]
+        found.append(middle[rough])
+        low, high = np.append(low[rough], middle[rough]), np.append(middle[rough], high[rough])
+    return np.sort(np.concatenate(found))
+
+
+def snapped(points: Array, lines: Array) -> Array:
+    """The points, with those that differ from a line by rounding alone moved onto it."""
+    segment, fraction, _ = bracket(lines, points, True)
+    nearest = lines[segment + (fraction > 0.5)]
+    return np.where(np.abs(points - nearest) <= 1e-12 * nearest, nearest, points)
 
 
 def merge(grids: list[Array], low: float, high: float) -> Array:

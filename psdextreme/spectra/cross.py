@@ -14,6 +14,7 @@ from psdextreme._channels import (
     check_units,
     locate,
     name_of,
+    per_channel,
 )
 from psdextreme._checks import Array, choice, frozen, real
 from psdextreme._threads import spans
@@ -275,6 +276,33 @@ class CrossSpectrum:
         amplitude = np.sqrt(np.where(self.auto.density > 0, self.auto.density, np.inf))
         unit = np.abs(self.matrix) / amplitude[:, :, None] / amplitude[:, None, :]
         return np.minimum(unit, 1.0) ** 2
+
+    def scaled(self, factor: ArrayLike, *, units: LabelsLike = None) -> "CrossSpectrum":
+        """The cross-spectrum of the quantities times a factor.
+
+        Parameters
+        ----------
+        factor : array_like
+            One number, or one per channel.
+        units : str or sequence of str, optional
+            The new unit, if the factor converts one.
+        """
+        each = per_channel("factor", factor, self.shape)
+        matrix = self.matrix * np.outer(each, each)
+        scaled = self._trusted(self.frequency, matrix, self.conjugate, self.names, self.units)
+        return scaled.labelled(units=units)
+
+    def labelled(self, *, names: LabelsLike = None, units: LabelsLike = None) -> "CrossSpectrum":
+        """The same cross-spectrum under other labels.
+
+        Parameters
+        ----------
+        names, units : str or sequence of str, optional
+            New labels. Those not given stay.
+        """
+        new_names = check_names(names, self.shape[0]) or self.names
+        new_units = check_units(units, self.shape[0]) or self.units
+        return self._trusted(self.frequency, self.matrix, self.conjugate, new_names, new_units)
 
     def combined(
         self, weights: Weights, *, names: LabelsLike = None, units: LabelsLike = None

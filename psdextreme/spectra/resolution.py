@@ -19,6 +19,7 @@ from psdextreme.spectra._lines import moment_weights
 DOUBT = 0.02
 #: The lines, relative to its top, from which a peak is judged.
 AROUND = np.arange(-2, 3)
+_STRETCH = 16
 
 
 class CoarseGridWarning(PsdextremeWarning):
@@ -30,25 +31,35 @@ def _heavy_peaks(lines: Array, density: Array) -> tuple[Array, Array, Array]:
     weights = np.stack([moment_weights(lines, order) for order in (0, 2)])
     totals = weights @ density
     totals[totals == 0] = np.inf
-    # A peak is taken with its two neighbours, so its top line carries a third of it or more.
-    reach = np.maximum(weights, np.maximum(np.roll(weights, 1, 1), np.roll(weights, -1, 1)))
-    bound = (reach.max(axis=1, keepdims=True) / totals).max(axis=0) * density.max(axis=0)
-    suspects = np.flatnonzero(3 * bound > DOUBT)
+    # Most stretches of most channels are too low to hold such a peak, and need no closer look.
+    n_lines, whole = len(lines), len(lines) // _STRETCH * _STRETCH
+    tops = density[:whole].reshape(-1, _STRETCH, density.shape[1]).max(axis=1)
+    tops = np.vstack([tops, density[whole - (whole == n_lines) :].max(axis=0)])
+    with_neighbours = weights + np.roll(weights, 1, axis=1) + np.roll(weights, -1, axis=1)
+    starts = np.minimum(np.arange(len(tops)) * _STRETCH, n_lines - 1)
+    reach = np.maximum.reduceat(with_neighbours, starts, axis=1)
+    stretch, suspect = np.nonzero(
+        (tops * reach[0, :, None] > DOUBT * totals[0])
+        | (tops * reach[1, :, None] > DOUBT * totals[1])
+    )
     found = [(np.empty(0, int), np.empty(0, int), np.empty(0))]
-    for span in spans(len(suspects), max(1, 2**21 // len(lines))):
-        channels = suspects[span]
-        g = density[:, channels]
-        line, column = np.nonzero((g[1:-1] > g[:-2]) & (g[1:-1] >= g[2:]))
-        held = sum(weights[:, line + k] * g[line + k, column] for k in range(3))
-        share = (held / totals[:, channels[column]]).max(axis=0)
+    for span in spans(len(suspect), 2**15):
+        rows = np.clip(
+            stretch[span] * _STRETCH + np.arange(-1, _STRETCH + 1)[:, None], 0, n_lines - 1
+        )
+        g = density[rows, suspect[span]]
+        k, column = np.nonzero((g[1:-1] > g[:-2]) & (g[1:-1] >= g[2:]) & (rows[1:-1] < n_lines - 1))
+        line, channel = rows[k + 1, column], suspect[span][column]
+        held = sum(weights[:, line + j - 1] * g[k + j, column] for j in range(3))
+        share = (held / totals[:, channel]).max(axis=0)
         heavy = share > DOUBT
-        found.append((line[heavy] + 1, channels[column[heavy]], share[heavy]))
+        found.append((line[heavy], channel[heavy], share[heavy]))
     line, channel, share = map(np.concatenate, zip(*found, strict=True))
     return line, channel, share
 
 
 def _area_error(f: Array, g: Array) -> Array:
-    """The relative error, at most 1, that lines `f` (peaks by `AROUND`) can make in a peak's area."""
+    """The relative error, at most 1, that the lines `f` around each peak can make in its area."""
     below, above = f[:, 1] - f[:, 2], f[:, 3] - f[:, 2]
     # The edge of a band, a step or a shoulder is no resonance: that falls away on both sides.
     falls = np.maximum(g[:, :2].min(axis=1), g[:, 3:].min(axis=1)) < 0.5 * g[:, 2]
@@ -70,15 +81,16 @@ def check_peaks(
 ) -> bool:
     """Warn of peaks in `density` (lines by channels) that are too sharp, and say if any were.
 
-    If given, `gain(rows, channels)` stands in for `density[rows, channels[:, None]]` when the
-    shape of a peak is judged, so that a peak of the input is not blamed on the system.
+    If given, `gain(rows, channels)` stands in for `density[rows, channels[:, None]]` in a second
+    look at the sharp peaks, so that a peak of the input is not blamed on the system.
     """
     line, channel, share = _heavy_peaks(lines, density)
-    if not line.size:
-        return False
     rows = np.clip(line[:, None] + AROUND, 0, len(lines) - 1)
-    shape = gain(rows, channel) if gain else density[rows, channel[:, None]]
-    doubt = share * _area_error(lines[rows], shape)
+    doubt = share * _area_error(lines[rows], density[rows, channel[:, None]])
+    sharp = doubt > DOUBT / 4
+    if gain and sharp.any():
+        shape = gain(rows[sharp], channel[sharp])
+        doubt[sharp] = share[sharp] * _area_error(lines[rows[sharp]], shape)
     coarse = np.bincount(channel[doubt > DOUBT], minlength=density.shape[1]) > 0
     if not coarse.any():
         return False
