@@ -5,3 +5,8 @@ from .runs import read_runs as read_runs
 from .catalog import FileWarning as FileWarning
 from .history_file import read_history as read_history
 from .sampling import ResamplingWarning as ResamplingWarning
+from .modal_file import read_modal_model as read_modal_model
+from .samples import read_sample as read_sample
+from .spectrum_file import InterpolationWarning as InterpolationWarning
+from .spectrum_file import read_spectrum as read_spectrum
+from .transfer_file import read_transfer as read_transfer

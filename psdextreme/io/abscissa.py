@@ -303,6 +303,12 @@ def _named(catalog: Catalog, variable: Variable, kind: Kind, name: str) -> Axis 
     return _embedded(catalog, variable, kind, name)
 
 
+def _has_own_clock(catalog: Catalog, group: str, variable: Variable, kind: Kind) -> bool:
+    """A step beside a named abscissa describes that one, not arrays of another length."""
+    clocks = [v.size for score, v in candidates(catalog, group, kind) if score == 3]
+    return bool(clocks) and variable.group == group and max(variable.shape) < max(clocks)
+
+
 def find_axis(catalog: Catalog, variable: Variable, kind: Kind, name: str | None) -> Axis | None:
     """The abscissa of this kind that is nearest to a variable, or the one with this name."""
     if name is not None:
@@ -320,12 +326,29 @@ def find_axis(catalog: Catalog, variable: Variable, kind: Kind, name: str | None
         return stated if stated.kind == kind else None
     for group in ancestors(variable.group):
         axis = _vector_in(catalog, group, variable, kind) or _step_in(catalog, group)
+        if axis and axis.values is None and _has_own_clock(catalog, group, variable, kind):
+            return None
         if axis and axis.kind == kind:
             other: Kind = "frequency" if kind == "time" else "time"
             if axis.values is None and _vector_in(catalog, variable.group, variable, other):
                 return None
             return axis
     return _first_column(catalog, variable, kind)
+
+
+def distant_axis(catalog: Catalog, variable: Variable, kind: Kind) -> Axis | None:
+    """The file's only abscissa that fits, where it lies in another branch, such as ``/axes``."""
+    if ("distant", kind) not in catalog.memo:
+        catalog.memo["distant", kind] = [
+            v
+            for v in catalog.variables
+            if _rank_of(kind, v) == 3
+            or (v.is_real and len(v.shape) == 1 and rank(kind, v.path.replace("data", "")) == 3)
+        ]
+    fitting = [v for v in catalog.memo["distant", kind] if v.size in variable.shape]
+    if len(fitting) != 1 or fitting[0] is variable or variable.axis is not None:
+        return None
+    return _axis_of(catalog, kind, fitting[0])
 
 
 def _hinted(variable: Variable, kind: Kind, free: list[int]) -> list[int]:

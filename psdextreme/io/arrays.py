@@ -163,3 +163,16 @@ class Unpacked:
                 values *= self.gain[index]
                 values += self.offset[index]
         return values
+
+
+class Part:
+    """One position along the last axis of an array."""
+
+    chunks = None
+
+    def __init__(self, base: Any, position: int) -> None:
+        self.base, self.position = base, position
+        self.shape, self.dtype = tuple(base.shape[:-1]), base.dtype
+
+    def __getitem__(self, index: Index) -> Array:
+        return np.asarray(self.base[(*index, slice(self.position, self.position + 1))])[..., 0]

@@ -32,6 +32,10 @@ class FileWarning(PsdextremeWarning):
     """A file was read, but part of it was left out or could have another meaning."""
 
 
+class NotHeldError(InputError):
+    """A file does not seem to hold the kind of data asked for."""
+
+
 class Attributes:
     """Attributes by `key_of` their names, each read and tidied when it is asked for."""
 
@@ -229,7 +233,7 @@ class Catalog:
         return next((self._by_key[group, k] for k in keys if (group, k) in self._by_key), None)
 
     def notes(self, variable: Variable, keys: Sequence[str], *, text: bool) -> Iterator[Any]:
-        """Values under these keys, nearest first: attributes, and small arrays in the groups above."""
+        """Values under these keys, nearest first: attributes, and small arrays of groups."""
         yield from (value for key in keys if (value := variable.attrs.get(key)) is not None)
         own = [key_of(variable.name) + key for key in keys]
         for group in ancestors(variable.group):

@@ -1,8 +1,8 @@
 """Naming the channels of several arrays, and choosing among them."""
 
-import os
 from collections import Counter
 from collections.abc import Sequence
+from itertools import takewhile
 from typing import NamedTuple
 
 from psdextreme.errors import InputError
@@ -26,6 +26,8 @@ class Channel(NamedTuple):
     variable: Variable
     column: int
     aliases: tuple[str, ...]
+    #: Its name is only its position.
+    unnamed: bool = False
 
 
 class Spread(NamedTuple):
@@ -48,12 +50,13 @@ def _own(catalog: Catalog, spread: Spread, stem: str) -> list[Channel]:
     variable, across, skip = spread
     if across is None:
         unit = catalog.units_of(variable, 1)[0]
+        blank = catalog.table and not variable.header.strip()
         listed = variable.attrs.get("names", "channelnames", "channels")
         name = listed if isinstance(listed, str) else stem
         if len(catalog.members(variable.group)) <= 4 and key_of(stem) in ("data", "values", "psd"):
             lists = catalog.label_lists(variable, ("names", "channelnames", "channels"))
             name = next((found[0] for found in lists if len(found) == 1), name)
-        return [Channel(name, unit, variable, 0, (variable.path, variable.header, name))]
+        return [Channel(name, unit, variable, 0, (variable.path, variable.header, name), blank)]
     n = variable.shape[across]
     check_count(f"channels in {variable.path!r}", n, MAX_CHANNELS)
     names, units = catalog.names_along(variable, across), catalog.units_of(variable, n)
@@ -61,7 +64,7 @@ def _own(catalog: Catalog, spread: Spread, stem: str) -> list[Channel]:
     for column in (i for i in range(n) if i != skip):
         header = (names[column] if names else "") or f"{stem}[{column}]"
         name, unit = (header, units[column]) if units[column] else split_unit(header)
-        found.append(Channel(name, unit, variable, column, (header, name)))
+        found.append(Channel(name, unit, variable, column, (header, name), not names))
     return found
 
 
@@ -71,7 +74,8 @@ def name_channels(catalog: Catalog, spreads: Sequence[Spread], run: str = "") ->
     `run` is the path of the group or dataset that holds them as one run of several.
     """
     groups = [spread.variable.group.split("/") for spread in spreads]
-    shared = len(os.path.commonprefix(groups))
+    levels = zip(*groups, strict=False)
+    shared = sum(1 for _ in takewhile(lambda level: len(set(level)) == 1, levels))
     channels: list[Channel] = []
     for spread, group in zip(spreads, groups, strict=True):
         variable = spread.variable

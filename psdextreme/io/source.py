@@ -10,9 +10,17 @@ import numpy as np
 
 from psdextreme._checks import choice, count, positive, scalar
 from psdextreme.errors import InputError, warn
-from psdextreme.io.abscissa import along, candidates, find_axis, stated_step
+from psdextreme.io.abscissa import along, candidates, distant_axis, find_axis, stated_step
 from psdextreme.io.atomic import PathLike
-from psdextreme.io.catalog import Axis, Catalog, FileWarning, Variable, ancestors, described
+from psdextreme.io.catalog import (
+    Axis,
+    Catalog,
+    FileWarning,
+    NotHeldError,
+    Variable,
+    ancestors,
+    described,
+)
 from psdextreme.io.channels import (
     Channel,
     Spread,
@@ -131,6 +139,8 @@ def _timed(catalog: Catalog, options: HistoryOptions) -> list[tuple[Variable, Ax
                 raise
             found.append((variable, None))
     timed = [(v, axis) for v, axis in found if axis is not None]
+    if not timed and name is None:
+        timed = [(v, axis) for v in arrays if (axis := distant_axis(catalog, v, "time"))]
     if not timed and rate is not None and name is None:
         axis = Axis("time", "sample_rate", step=1 / rate, unit="s", inherited=True)
         clocks = {v for g in {v.group for v in arrays} for _, v in candidates(catalog, g, "time")}
@@ -142,8 +152,8 @@ def _timed(catalog: Catalog, options: HistoryOptions) -> list[tuple[Variable, Ax
     if name is not None:
         raise InputError(f"time={name!r} names no vector as long as an array. It holds {held}.")
     if not any(v.axis is None for v in arrays):
-        raise InputError(f"it holds no time histories, only {held}.")
-    raise InputError(
+        raise NotHeldError(f"it holds no time histories, only {held}.")
+    raise NotHeldError(
         f"found no time for {held}. Name the column or dataset that holds it with time=, or "
         "give sample_rate=."
     )

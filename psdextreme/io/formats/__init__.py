@@ -25,7 +25,10 @@ FORMATS = ("hdf5", "text", "xlsx", "mat", "npz", "uff", "tdms", "openfast")
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _BINARY_SUFFIXES = {
     **dict.fromkeys((".h5", ".hdf5", ".hdf", ".he5", ".nc", ".nc4"), "HDF5"),
-    ".npz": "NPZ", ".npy": "NumPy", ".xlsx": "XLSX", ".tdms": "TDMS",
+    ".npz": "NPZ",
+    ".npy": "NumPy",
+    ".xlsx": "XLSX",
+    ".tdms": "TDMS",
 }
 _REFUSED = {
     b"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook. Save it as plain XLSX or CSV.",

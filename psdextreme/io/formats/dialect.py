@@ -4,6 +4,7 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 
 from psdextreme.errors import InputError
 from psdextreme.io.formats.cells import is_missing, is_number, without_unit
@@ -37,10 +38,8 @@ def split(text: str, delimiter: str) -> list[str]:
         return text.split()
     cells = text.split(delimiter)
     if '"' in text:
-        try:
+        with suppress(csv.Error):
             cells = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True))
-        except csv.Error:
-            pass
     return [cell.strip() for cell in cells]
 
 

@@ -66,9 +66,8 @@ class Table:
             cells = line.cells
             if line.comment or cells in self._repeats:
                 continue
-            if not cells or not cells[0][:1].isdigit():
-                if line.is_blank:
-                    continue
+            if not (cells and cells[0][:1].isdigit()) and line.is_blank:
+                continue
             if len(cells) != width:
                 if len(cells) < needed or any(cells[width:]):
                     raise InputError(
@@ -118,11 +117,11 @@ class Table:
             variable = Variable("", name, values, unit=unit, header=header)
             if layout.typed_units[position] not in ("", unit):
                 variable.unit = layout.typed_units[position]
-            if self.numeric[position] and np.isnan(values[0]) and np.isnan(values).all():
-                if position not in self.faults or layout.contents[position] == "empty":
-                    if header.strip() and position not in self.faults:
-                        catalog.omitted.append(f"Column {name!r} has no values.")
-                    continue
+            void = self.numeric[position] and np.isnan(values[0]) and np.isnan(values).all()
+            if void and (position not in self.faults or layout.contents[position] == "empty"):
+                if header.strip() and position not in self.faults:
+                    catalog.omitted.append(f"Column {name!r} has no values.")
+                continue
             if position in self.faults:
                 variable.check = partial(self._refuse, position, name)
             variables.append((variable, layout.contents[position] == "stamp"))
