@@ -31,16 +31,20 @@ class Tabulated(Distribution):
     log_hazard : array_like
         Finite values of y: ``(n_levels,)`` or ``(n_levels, n_channels)``. Where noise keeps it
         from falling, the lower levels are raised until it does.
-    lower : float
-        The smallest possible value, below the first level. F rises from it as a power.
+    lower : array_like
+        The smallest possible value, below the first level: finite for all channels or for none.
+        F rises from it as a power.
     """
 
-    def __init__(self, levels: ArrayLike, log_hazard: ArrayLike, lower: float = -np.inf) -> None:
+    def __init__(
+        self, levels: ArrayLike, log_hazard: ArrayLike, lower: ArrayLike = -np.inf
+    ) -> None:
         x, y = np.asarray(levels, float), np.asarray(log_hazard, float)
         super().__init__(y.shape[1:])
         if not np.isfinite(y).all():
             raise FloatingPointError("a table of exceedance probabilities is not finite.")
-        self._lower = lower
+        self._lower = np.broadcast_to(lower, self.shape)
+        self._bounded = bool(np.isfinite(lower).all())
         self._levels = x.reshape(len(x), -1)
         # Gumbel's reduced variate, -y, is kept: it rises with the level.
         reduced = -y.reshape(len(y), -1)
@@ -80,7 +84,7 @@ class Tabulated(Distribution):
         slope = c1 + t * (2 * c2 + 3 * t * c3)
         value = c0 + t * (c1 + t * (c2 + t * c3)) + slope * (reach - t)
         slope = slope / width
-        if self._lower > -np.inf and (reach < 0).any():
+        if self._bounded and (reach < 0).any():
             gap, span = np.maximum(x - self._lower, 0), start - self._lower
             stretch = 1 + slope * span * np.log(span / gap)
             value = np.where(reach < 0, c0 - np.log(stretch), value)
@@ -114,15 +118,15 @@ class Tabulated(Distribution):
             t = np.where(active, np.where((step > low) & (step < high), step, (low + high) / 2), t)
         beyond = np.maximum(wanted - rise, 0) / (c1 + 2 * c2 + 3 * c3) + np.minimum(wanted, 0) / c1
         x = start + width * (t + beyond)
-        if self._lower > -np.inf and (wanted < 0).any():
+        if self._bounded and (wanted < 0).any():
             span = start - self._lower
             power = self._lower + span * np.exp(-np.expm1(-wanted) * width / (c1 * span))
             x = np.where(wanted < 0, power, x)
         return x
 
-    def _support(self) -> tuple[float, float]:
+    def _support(self) -> tuple[Array, float]:
         return self._lower, np.inf
 
     def _take(self, index: int | Array) -> Distribution:
         levels = self._levels[:, index if self._levels.shape[1] > 1 else 0]
-        return Tabulated(levels, -self._reduced[:, index], self._lower)
+        return Tabulated(levels, -self._reduced[:, index], self._lower[index])

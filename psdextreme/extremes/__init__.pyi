@@ -8,3 +8,13 @@ from .quadratic import quadratic_rms as quadratic_rms
 from .conditions import boost_load as boost_load
 from .conditions import maneuver_load as maneuver_load
 from .conditions import moment_matched_lognormal as moment_matched_lognormal
+from .limit import MODELS as MODELS
+from .limit import LimitLoad as LimitLoad
+from .limit import characteristic_largest as characteristic_largest
+from .limit import limit_load as limit_load
+from .missions import MissionLoad as MissionLoad
+from .missions import Segment as Segment
+from .missions import State as State
+from .missions import largest_of as largest_of
+from .missions import long_term_load as long_term_load
+from .missions import mission_load as mission_load

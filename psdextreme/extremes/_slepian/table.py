@@ -1,0 +1,224 @@
+"""The clumping of many channels, stored compactly, and the distribution for any duration."""
+
+import math
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+from scipy import special
+
+from psdextreme._checks import Array
+from psdextreme._threads import Progress, spans, threaded
+from psdextreme.distributions.base import Distribution, log1mexp
+from psdextreme.distributions.tabulated import Tabulated
+from psdextreme.extremes._slepian.channel import EFFORTS, Clumping, measure
+from psdextreme.extremes._slepian.ladder import EDGES, ladder_for
+from psdextreme.spectra import Spectrum
+
+#: Above the ladder the clump factor is held; these levels reach to where doubles underflow.
+_BEYOND = np.array([15.0, 20.0, 28.0, 40.0])
+_UNITS = 1500  # Steps of a 16-bit integer per unit of the factor's logarithm.
+_BLOCK = 256
+
+
+def _log_outside(levels: Array, offset: Array) -> Array:
+    """ln P(the load starts beyond a barrier)."""
+    return np.logaddexp(special.log_ndtr(-levels), special.log_ndtr(-levels - 2 * offset))
+
+
+def log_relative_rate(levels: Array, offset: Array) -> Array:
+    """ln of Rice's rate out through both barriers, over the rate of zero crossings."""
+    return np.logaddexp(-(levels**2) / 2, -((levels + 2 * offset) ** 2) / 2)
+
+
+class _BelowRice(Tabulated):
+    """A table whose interpolation cannot pass Rice's bound, Φ(-u) + ν(u) T."""
+
+    def __init__(self, levels: Array, log_hazard: Array, offset: Array, cycles: Array) -> None:
+        super().__init__(levels, log_hazard, -offset)
+        self._offset, self._cycles = offset, cycles
+
+    def _curve(self, x: Array) -> tuple[Array, Array]:
+        value, slope = super()._curve(x)
+        log_crossings = np.log(self._cycles) + log_relative_rate(x, self._offset)
+        log_bound = np.logaddexp(_log_outside(x, self._offset), log_crossings) - 1e-12
+        log_rest = log1mexp(log_bound)
+        bound = np.where(log_bound < -40, -log_bound, -np.log(-log_rest))
+        binds = (bound > value) & (x > 0)
+        if not binds.any():
+            return value, slope
+        fall = sum(
+            np.where(u < np.inf, np.exp(-(u**2) / 2 - log_rest + bound), 0.0)
+            * (1 / math.sqrt(2 * np.pi) + self._cycles * np.minimum(u, 1e100))
+            for u in (x, x + 2 * self._offset)
+        )
+        return np.where(binds, bound, value), np.where(binds, fall, slope)
+
+    def _invert(self, p: Array, q: Array) -> Array:
+        x = super()._invert(p, q)
+        target = -np.log(np.where(q < p, -np.log1p(-q), -np.log(p)))
+        for _ in range(8):
+            value, slope = self._curve(x)
+            off = (abs(value - target) > 1e-11) & (x > 0)
+            if not off.any():
+                break
+            x = np.where(off, x - (value - target) / slope, x)
+        return x
+
+    def _take(self, index: int | Array) -> Distribution:
+        own = self._levels[:, index], -self._reduced[:, index]
+        return _BelowRice(*own, self._offset[index], self._cycles[index])
+
+
+@dataclass(frozen=True)
+class ClumpTable:
+    """One entry per channel in each field but the last two, whose rows `start` points to."""
+
+    offset: Array
+    true_rate: Array
+    step: Array
+    haste: Array
+    resolved: Array
+    #: The shortest and the longest duration that would have given this very table.
+    serves: Array
+    rate: Array
+    window: Array
+    start: Array
+    log_factor: Array
+    error: Array
+
+    @classmethod
+    def measure(
+        cls,
+        spectrum: Spectrum,
+        duration: Array,
+        offset: Array,
+        accuracy: str,
+        progress: Progress | None = None,
+    ) -> "ClumpTable":
+        """Simulate every channel. `duration` and `offset` have one entry for each."""
+        n = len(offset)
+        true_rate = np.reshape(spectrum.zero_crossing_rate, n)
+        loglog = spectrum.interpolation != "linear"
+
+        def pieces():  # type: ignore[no-untyped-def]
+            for block in spans(n, _BLOCK):
+                part = spectrum[block] if spectrum.shape else spectrum
+                columns = part.density.reshape(len(part.frequency), -1)
+                for some in spans(columns.shape[1], 1 if n < 64 else 8):
+                    yield block.start + some.start, part.frequency, columns[:, some]
+
+        def work(piece: tuple[int, Array, Array]) -> "ClumpTable":
+            first, lines, columns = piece
+            found = []
+            for i, density in enumerate(np.array(columns.T, float, order="C"), first):
+                frequency = np.array(lines)
+                if true_rate[i] == 0:  # A constant load: any table will do.
+                    frequency, density = np.array([0.0, 1.0]), np.array([1.0, 0.0])
+                elif loglog:
+                    curve = Spectrum(frequency, density, interpolation="loglog").linearised(1e-4)
+                    frequency, density = np.array(curve.frequency), np.array(curve.density)
+                found.append(measure(frequency, density, duration[i], offset[i], accuracy))
+            own = slice(first, first + len(found))
+            return cls._of(found, offset[own], true_rate[own])
+
+        parts, done = [], 0
+        for part in threaded(work, pieces()):
+            parts.append(part)
+            done += len(part.offset)
+            if progress:
+                progress(done, n)
+        return cls._joined(parts)
+
+    @classmethod
+    def _of(cls, found: list[Clumping], offset: Array, true_rate: Array) -> "ClumpTable":
+        rows = np.array([len(one.factor) for one in found])
+        log_factor = np.log(np.concatenate([one.factor for one in found]))
+        return cls(
+            offset,
+            true_rate,
+            *(np.array([getattr(one, field.name) for one in found]) for field in fields(cls)[2:8]),
+            np.cumsum(rows) - rows,
+            np.round(np.clip(log_factor, -21, 21) * _UNITS).astype(np.int16),
+            np.concatenate([one.error for one in found]).astype(np.float16),
+        )
+
+    @classmethod
+    def _joined(cls, parts: list["ClumpTable"]) -> "ClumpTable":
+        rows = np.cumsum([0] + [len(part.error) for part in parts])
+        moved = [replace(part, start=part.start + n) for part, n in zip(parts, rows, strict=False)]
+        return cls(*(np.concatenate([getattr(p, f.name) for p in moved]) for f in fields(cls)))
+
+    def take(self, index: Array) -> "ClumpTable":
+        rows = np.searchsorted(EDGES, self.window[index]) + 2
+        start = np.cumsum(rows) - rows
+        kept = np.repeat(self.start[index] - start, rows) + np.arange(rows.sum())
+        own = (getattr(self, field.name)[index] for field in fields(self)[:8])
+        return ClumpTable(*own, start, self.log_factor[kept], self.error[kept])
+
+    def updated(
+        self,
+        spectrum: Spectrum,
+        duration: Array,
+        offset: Array,
+        accuracy: str,
+    ) -> "ClumpTable":
+        """This table, with the channels simulated anew that it does not serve."""
+        stale = (offset != self.offset) & (self.true_rate > 0)
+        stale = np.flatnonzero(
+            stale | (duration <= self.serves[:, 0]) | (duration > self.serves[:, 1])
+        )
+        if stale.size == 0:
+            return self
+        chosen = spectrum[stale] if spectrum.shape else spectrum
+        fresh = self.measure(chosen, duration[stale], offset[stale], accuracy)
+        order = np.arange(len(offset))
+        order[stale] = len(offset) + np.arange(len(stale))
+        return self._joined([self, fresh]).take(order)
+
+    def _passages(self, duration: Array, block: slice, doubt: float) -> Array:
+        """-ln(F(T) / F(0)) at each rung, over Rice's rate per sample."""
+        step, window, start = self.step[block], self.window[block], self.start[block]
+        cycle = 1 / (self.rate[block] * step)
+        time = duration / step
+        time = np.minimum(time, 2 * cycle) + np.maximum(time - 2 * cycle, 0) / self.haste[block]
+        last = np.searchsorted(EDGES, window)
+        j = np.minimum(np.searchsorted(EDGES, time, "right"), last)
+        early, late = EDGES[j - 1], np.minimum(EDGES[j], window)
+
+        def factor(row: Array) -> Array:
+            value = np.exp(self.log_factor[start + row].T / _UNITS)
+            return value * (1 + doubt * self.error[start + row].T.astype(float)) if doubt else value
+
+        share = (np.minimum(time, window) - early) / (late - early)
+        within = (1 - share) * early * factor(j - 1) + share * late * factor(j)
+        return within + np.maximum(time - window, 0) * factor(last + 1)
+
+    def _table(self, duration: Array, doubt: float = 0.0) -> tuple[Array, Array]:
+        """Levels, and ln(-ln F) at them, `doubt` standard errors to the high side."""
+        n = len(self.offset)
+        levels = np.concatenate([ladder_for(self.offset), np.repeat(_BEYOND[:, None], n, 1)])
+        log_hazard = np.empty_like(levels)
+        for block in spans(n, 4096):
+            u, offset = levels[:, block], self.offset[block]
+            passages = self._passages(duration[block], block, doubt)
+            passages = np.pad(passages, ((0, len(_BEYOND)), (0, 0)), "edge")
+            log_later = np.log(passages * self.rate[block] * self.step[block])
+            log_outside = _log_outside(u, offset)
+            with np.errstate(divide="ignore"):
+                at_start = np.where(log_outside < -40, log_outside, np.log(-log1mexp(log_outside)))
+            log_hazard[:, block] = np.logaddexp(at_start, log_later + log_relative_rate(u, offset))
+        return levels, log_hazard
+
+    def distribution(self, duration: Array) -> Distribution:
+        """The largest value, in RMS above the mean."""
+        cycles = np.where(self.true_rate > 0, self.true_rate, self.rate) * duration
+        return _BelowRice(*self._table(duration), self.offset, cycles)
+
+    def raised(self, duration: Array, accuracy: str) -> Distribution:
+        """The same, higher by its standard error from scatter and from sampling."""
+        levels, y = self._table(duration)
+        scatter = self._table(duration, 1.0)[1] - y
+        # Past the duration that is resolved, the truth lies between its level and this one.
+        blur = y - self._table(np.minimum(duration, self.resolved))[1]
+        sampling = 0.001 * EFFORTS[accuracy].fineness * np.maximum(levels, 1) ** 2
+        return Tabulated(levels, y + np.sqrt(scatter**2 + blur**2 + sampling**2), -self.offset)
