@@ -36,14 +36,18 @@ HERTZ = {
 }
 
 _SYMBOL = (
-    r"(?:[pnuμmcdhkMG]?(?:m|g|s|N|Pa|Hz|V|A|W|J|K|rad|bar|t|Nm|Ns|ε|strain|eps|l|L)"
+    r"(?:[pnuμmcdhkMG]?(?:m|g|s|N|Pa|Hz|V|A|W|J|K|rad|bar|t|Nm|Ns|ε|strain|eps)"
     r"|(?i:[km]?(?:hz|n|nm|pa)|gpa|g'?s|gn|grms|deg(?:rees?)?|deg[cf]|radians?|rads|secs?|msec"
     r"|(?:milli|micro|nano)?seconds?|min(?:ute)?s|min|h|hrs?|hours?|days?|in|inch|ft|mil|lb[fms]?"
     r"|kips?|[kp]s[if]|slug|rpm|cps|db|oct(?:ave)?|kts?|knots?|mph|met(?:er|re)s?|newtons?|volts?"
     r"|microstrain|ue|cycles?|counts?|eu|pct|none|unitless|tonnes?)|°[CF]?|[%1-])"
 )
 _UNIT = re.compile(rf"\(*{_SYMBOL}(?:[\d^*()/·⋅. -]+{_SYMBOL}){{0,8}}[\d^*() -]*")
+_SPECTRAL = re.compile(r"/.*(?:hz|rad)[\d^.()/s]*$", re.IGNORECASE)
 _BRACKETS = re.compile(r"(.*?)[\s_]*(?:\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\))", re.DOTALL)
+
+
+_WIDE = str.maketrans("（）［］", "()[]")
 
 
 def decode(value: Any) -> str:
@@ -87,13 +91,18 @@ def unit_key(unit: str) -> str:
 
 def unwrap(unit: str) -> str:
     """A unit label without the brackets around it."""
-    match = _BRACKETS.fullmatch(unit.strip()) if len(unit) < 200 else None
+    match = _BRACKETS.fullmatch(unit.strip().translate(_WIDE)) if len(unit) < 200 else None
     return (match[2] or match[3] or "").strip() if match and not match[1] else unit.strip()
 
 
 def is_unit(text: str) -> bool:
     """Whether a header cell reads as a physical unit."""
-    return len(text) < 40 and bool(_UNIT.fullmatch(plain(unwrap(text))))
+    if len(text) >= 40:
+        return False
+    label = plain(unwrap(text))
+    if re.search(r"[/^]", label) and (_UNIT.fullmatch(label.lower()) or _SPECTRAL.search(label)):
+        return " " not in label.split("/")[0].strip() or bool(_UNIT.fullmatch(label))
+    return bool(_UNIT.fullmatch(label))
 
 
 def split_unit(header: str) -> tuple[str, str]:
@@ -106,10 +115,11 @@ def split_unit(header: str) -> tuple[str, str]:
     """
     if len(header) > 500:
         return header, ""
-    match = _BRACKETS.fullmatch(header)
+    match = _BRACKETS.fullmatch(header.translate(_WIDE))
     if match and match[1]:
         square, unit = match[2] is not None, (match[2] or match[3] or "").strip()
-        if not unit.isdecimal() and (square or is_unit(unit)):
+        # Neither a position, as in x[3], nor an argument, as in x(t).
+        if not (unit.isdecimal() or header == f"{match[1]}(t)") and (square or is_unit(unit)):
             return match[1].rstrip(", "), unit
     match = re.fullmatch(r"(.+?)(?: / |, | in )(\D.*)", header)
     return (match[1], match[2]) if match and is_unit(match[2]) else (header, "")

@@ -65,9 +65,10 @@ def _group(catalog: Catalog, dataset: str | None) -> str:
     if len(found) > 1:
         raise InputError(f"it holds the modal models {listing(found)}. Choose one with dataset=.")
     if not found:
+        held = listing(map(described, catalog.variables), quote=False)
         raise NotHeldError(
             "a modal model needs the arrays natural_frequency, damping, input_shapes and "
-            f"output_shapes, but it holds {listing(map(described, catalog.variables), quote=False)}."
+            f"output_shapes, but it holds {held}."
         )
     return found[0]
 

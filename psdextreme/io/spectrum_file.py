@@ -233,6 +233,8 @@ def _per(catalog: Catalog, lines: Lines, channels: Sequence[Channel], given: str
             )
     labels = {unit: density_unit(unit).per for unit in {channel.unit for channel in channels}}
     stated = set(labels.values()) - {"", "axis"}
+    if not stated and all(words(channel.name)[-2:] == ["per", "hz"] for channel in channels):
+        stated = {"Hz"}
     if given:
         return given
     if len(stated) > 1:
@@ -242,8 +244,8 @@ def _per(catalog: Catalog, lines: Lines, channels: Sequence[Channel], given: str
     for channel in channels:
         if channel.variable.role == "auto spectrum" and not labels[channel.unit]:
             raise InputError(
-                f"{channel.name!r} is an auto spectrum in {channel.unit or 'no stated unit'}, which "
-                "may be power per line. If it is a density, give density_per='Hz'."
+                f"{channel.name!r} is an auto spectrum in {channel.unit or 'no stated unit'}, "
+                "which may be power per line. If it is a density, give density_per='Hz'."
             )
     doubtful = [c for c in channels if c.unit not in ("", "-") and not labels[c.unit]]
     if catalog.table and doubtful:

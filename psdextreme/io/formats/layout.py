@@ -13,6 +13,10 @@ from psdextreme.io.labels import HERTZ, SECONDS, is_unit, plain, split_unit, uni
 
 Content = Literal["number", "stamp", "text", "empty"]
 _RULE = re.compile(r"[\s\-=_+|:*~,;#]*|\s*```\w*\s*|-+ ?end.*", re.IGNORECASE)
+_SPOILT = re.compile(
+    r"#[A-Z/0]+[!?]|\*{3,}|\?+|[<>~≈]? ?-?\d+[.,]\d\S*|[<>~≈] ?-?\d+"
+    r"|(?i:about|approx\.?|ca\.?|circa|over|under) -?[\d.,]+"
+)
 
 
 class Line(NamedTuple):
@@ -78,7 +82,8 @@ def _content(cells: Sequence[str], date_format: str | None) -> tuple[Content, st
         return "number", ""
     if sum(is_stamp(cell, date_format) for cell in given) > half:
         return "stamp", ""
-    if sum(looks_numeric(cell) or is_number(cell) for cell in given) < half:
+    meant = [cell for cell in given if looks_numeric(cell) and len(cell.split()) < 4]
+    if max(len(meant), sum(map(is_number, given))) < half:
         return "text", ""
     unit, times = Counter(without_unit(cell)[1] for cell in given).most_common(1)[0]
     return "number", unit if times > half else ""
@@ -135,6 +140,16 @@ def _as_heading(line: Line, layout: Layout, splits: Splitter) -> list[str] | Non
     return None
 
 
+def _is_spoilt(cells: list[str], layout: Layout, date_format: str | None) -> bool:
+    """Whether a line without numbers is a row that lost them, rather than names or units."""
+    numbers = layout.numeric_cells(cells)
+    if any(is_stamp(cell, date_format) for cell in cells):
+        return True
+    if all(map(is_missing, numbers)):
+        return "-" not in numbers
+    return all(is_missing(cell) or _SPOILT.fullmatch(cell) for cell in numbers)
+
+
 def _is_units(cells: list[str]) -> bool:
     given = [cell for cell in cells if cell]
     units = sum(is_unit(cell) or unwrap(cell) != cell or cell.lower() == "unit" for cell in given)
@@ -187,15 +202,13 @@ def find_layout(
     while above and len(rows) < 4:
         line = lines[above[-1]]
         heading = _as_heading(line, layout, splits)
-        missing = (
-            heading
-            and all(map(is_missing, layout.numeric_cells(heading)))
-            and "nan" in line.text.lower()
-        )
-        if heading and not missing:
+        over = lines[above[-2]] if len(above) > 1 else None
+        spoilt = heading is not None and not rows and _is_spoilt(heading, layout, date_format)
+        spoilt = spoilt and over is not None and over.number == line.number - 1 and not line.comment
+        if heading and not spoilt:
             rows.insert(0, heading)
             layout.heading.insert(0, line)
-        elif rows or len(faulty) > 3 or not (line.comment or missing or valued([line])):
+        elif rows or len(faulty) > 3 or not (line.comment or spoilt or valued([line])):
             break
         else:
             faulty.append(above[-1])

@@ -24,6 +24,14 @@ _SUMMARY = re.compile(
 )
 
 
+def _title(header: str, below: str) -> tuple[str, str]:
+    """Name and unit, from a column's header and its cell in the row of units."""
+    name, unit = split_unit(header)
+    if unit and below in ("", "-", unit):
+        return name, unit
+    return header, below
+
+
 class Table:
     """The columns of a table whose layout is known."""
 
@@ -103,8 +111,7 @@ class Table:
         catalog.preamble = "\n".join(line.text[:500] for line in layout.preamble[-20:])
         catalog.omitted = self.omitted
         titles = [
-            (header, unit) if unit else split_unit(header)
-            for header, unit in zip(layout.headers, layout.units, strict=True)
+            _title(header, unit) for header, unit in zip(layout.headers, layout.units, strict=True)
         ]
         names = distinct(name.strip() or f"column {i}" for i, (name, _) in enumerate(titles, 1))
         variables = []
