@@ -2,7 +2,6 @@
 
 import functools
 import json
-import math
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -14,7 +13,7 @@ import click
 from psdextreme._threads import Progress
 from psdextreme.errors import PsdextremeWarning, collect_warnings
 from psdextreme.io.safe_text import terminal_text
-from psdextreme.study.text import format_table
+from psdextreme.study.text import format_table, plain
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON instead of a table.")
 
@@ -102,21 +101,6 @@ def echo_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     echo(format_table(header, rows))
 
 
-def plain(value: Any) -> Any:
-    """Arrays, paths and warnings as JSON's types. NaN and infinity become None."""
-    if isinstance(value, PsdextremeWarning):
-        return {"kind": type(value).__name__, "message": str(value), "channels": [*value.channels]}
-    if hasattr(value, "tolist"):
-        value = value.tolist()
-    if isinstance(value, dict):
-        return {str(key): plain(entry) for key, entry in value.items()}
-    if isinstance(value, list | tuple):
-        return [plain(entry) for entry in value]
-    if isinstance(value, float):
-        return value if math.isfinite(value) else None
-    return value if value is None or isinstance(value, str | int) else str(value)
-
-
 def echo_json(document: Any) -> None:
     """Print strict JSON."""
     click.echo(json.dumps(plain(document), indent=2, allow_nan=False))
@@ -155,5 +139,24 @@ def progress_bar(label: str, *, delay: float = 0.5) -> Iterator[Progress]:
                 )
             bar.length = total
             bar.update(done - bar.pos)
+
+        yield progress
+
+
+@contextmanager
+def stage_bars() -> Iterator[Callable[[str, int, int], None]]:
+    """Yield a `progress(stage, done, total)` that gives each slow stage its own bar."""
+    current: tuple[str, Progress] | None = None
+    with ExitStack() as stack:
+
+        def progress(stage: str, done: int, total: int) -> None:
+            nonlocal current
+            if current is None or current[0] != stage:
+                stack.close()
+                current = stage, stack.enter_context(progress_bar(stage))
+            current[1](done, total)
+            if done >= total:
+                stack.close()
+                current = None
 
         yield progress

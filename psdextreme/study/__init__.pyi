@@ -1,0 +1,4 @@
+from .result import Result as Result
+from .result_file import read_result as read_result
+from .runner import CaseWarning as CaseWarning
+from .runner import run_case as run_case

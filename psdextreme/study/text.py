@@ -1,10 +1,12 @@
-"""Aligned tables for a terminal."""
+"""Values as text: numbers, aligned tables, and the types of JSON."""
 
 import math
 import unicodedata
 from collections.abc import Iterable, Sequence
 from numbers import Integral, Real
+from typing import Any
 
+from psdextreme.errors import PsdextremeWarning
 from psdextreme.io.safe_text import terminal_text
 
 
@@ -20,7 +22,12 @@ def format_number(value: float, digits: int = 5) -> str:
     return f"{value:.{max(0, digits - 1 - exponent)}f}"
 
 
-def _cell(value: object, digits: int) -> str:
+def percent(probability: float) -> str:
+    """A probability as a percentage that keeps all its nines."""
+    return f"{100 * probability:.14g}%"
+
+
+def format_cell(value: object, digits: int = 5) -> str:
     if value is None:
         return "-"
     if isinstance(value, Real) and not isinstance(value, Integral):
@@ -50,7 +57,7 @@ def format_table(
     """
     body = [tuple(row) for row in rows]
     left = [any(isinstance(row[i], str) for row in body) for i in range(len(header))]
-    lines = [[_cell(value, digits) for value in row] for row in [header, *body]]
+    lines = [[format_cell(value, digits) for value in row] for row in [header, *body]]
     widths = [max(map(_width, column)) for column in zip(*lines, strict=True)]
     lines.insert(1, ["-" * width for width in widths])
 
@@ -59,3 +66,18 @@ def format_table(
         return text + space if flush_left else space + text
 
     return "\n".join("  ".join(map(pad, line, widths, left)).rstrip() for line in lines)
+
+
+def plain(value: Any) -> Any:
+    """Arrays, paths and warnings as JSON's types. NaN and infinity become None."""
+    if isinstance(value, PsdextremeWarning):
+        return {"kind": type(value).__name__, "message": str(value), "channels": [*value.channels]}
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {str(key): plain(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(entry) for entry in value]
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    return value if value is None or isinstance(value, str | int) else str(value)

@@ -1,0 +1,117 @@
+"""A result as tables for people, in a terminal or a notebook."""
+
+import html
+import textwrap
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from psdextreme.io.safe_text import terminal_text
+from psdextreme.study.quantities import QUANTITIES
+from psdextreme.study.records import Notice
+from psdextreme.study.result import Result
+from psdextreme.study.selection import by_importance
+from psdextreme.study.text import format_cell, format_table, percent
+
+#: Each table appears if the result has its first quantity.
+_TABLES = {
+    "Design limit loads": ("design", "estimate", "bound", "rms", "crossing_rate", "peak_factor"),
+    "Strength, in the worst condition": (
+        *("allowable", "factor_of_safety", "required_strength", "margin"),
+        *("failure_probability", "reliability_index"),
+    ),
+    "Exceedance of a level, in the worst condition": ("level", "exceedance", "safe_duration"),
+}
+
+
+class Table(NamedTuple):
+    caption: str
+    header: list[str]
+    rows: list[list[Any]]
+
+
+def headline(result: Result) -> str:
+    """What the design loads mean, as a sentence."""
+    confidence = f", with {percent(result.confidence)} confidence" if result.bounded else ""
+    return (
+        f"Design loads are not passed with probability {percent(result.probability)}{confidence}."
+    )
+
+
+def notice_text(notice: Notice) -> str:
+    """A warning, led by its condition."""
+    return f"{notice.condition}: {notice.message}" if notice.condition else notice.message
+
+
+def _tables(result: Result, limit: int | None) -> list[Table]:
+    channels = np.arange(len(result.names))
+    if limit is not None and len(channels) > limit:
+        channels = np.sort(by_importance(result)[:limit])
+    rows = result._rows(channels)
+    warned = {name for notice in result.warnings for name in notice.channels}
+    tables = []
+    for caption, quantities in _TABLES.items():
+        kept = [row for row in rows if not np.isnan(row.get(quantities[0], np.nan))]
+        repeated = "bound" if result.bounded or "bound" not in result.values else "estimate"
+        hidden = {repeated} if "bound" in result.values else {"estimate"}
+        keys = ["channel", *(["unit"] if any(result.units) else []), "side"]
+        keys += [key for key in quantities if key in result.values and key not in hidden]
+        first = quantities[0] == "design"
+        if first and len(result.conditions) > 1:
+            keys.append("condition")
+        headings = {key: heading for key, (heading, _) in QUANTITIES.items()}
+        headings["bound"] = f"{percent(result.confidence)} bound"
+        table = Table(
+            caption,
+            [headings.get(key, key) for key in keys],
+            [[row[key] for key in keys] for row in kept],
+        )
+        if first and any(row["channel"] in warned for row in kept):
+            table.header.append("")
+            for cells in table.rows:
+                cells.append("!" if cells[0] in warned else "")
+        tables += [table] if kept else []
+    return tables
+
+
+def _notes(result: Result, limit: int | None, warnings: bool) -> list[str]:
+    notes = [f"{condition.name}: {condition.method}" for condition in result.conditions]
+    if limit is not None and len(result.names) > limit:
+        notes.insert(0, f"These are the {limit} most critical of {len(result.names)} channels.")
+    if any(notice.channels for notice in result.warnings):
+        notes.append("! marks a channel that a warning concerns.")
+    return notes + [f"Warning: {notice_text(notice)}" for notice in result.warnings if warnings]
+
+
+def as_text(result: Result, *, limit: int | None = None, warnings: bool = True) -> str:
+    """The tables for at most `limit` channels, then the methods and the warnings."""
+    notes = (
+        textwrap.fill(terminal_text(note), 100, subsequent_indent="  ")
+        for note in _notes(result, limit, warnings)
+    )
+    return "\n\n".join(
+        [
+            f"{terminal_text(result.title)}\n{headline(result)}",
+            *(f"{t.caption}\n{format_table(t.header, t.rows)}" for t in _tables(result, limit)),
+            "\n".join(notes),
+        ]
+    )
+
+
+def as_html(result: Result, *, limit: int | None = None) -> str:
+    """The same as a fragment of a page, with every piece of text escaped."""
+
+    def tag(name: str, value: object) -> str:
+        return f"<{name}>{html.escape(format_cell(value))}</{name}>"
+
+    parts = [f"<p>{tag('strong', result.title)}<br>{headline(result)}</p>"]
+    for table in _tables(result, limit):
+        head = "".join(tag("th", heading) for heading in table.header)
+        body = "".join(f"<tr>{''.join(tag('td', v) for v in row)}</tr>" for row in table.rows)
+        parts.append(
+            f"<table>{tag('caption', table.caption)}<thead><tr>{head}</tr></thead>"
+            f"<tbody>{body}</tbody></table>"
+        )
+    parts += [tag("p", note) for note in _notes(result, limit, warnings=True)]
+    # These classes keep a notebook from typesetting names that hold dollar signs.
+    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'

@@ -1,0 +1,1 @@
+"""A complete case to start from: a made-up launcher with its payload, in ascent."""
