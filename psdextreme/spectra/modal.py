@@ -56,7 +56,7 @@ def _shapes(name: str, value: ArrayLike, n_modes: int, axis: int) -> Array:
             f"{name} must have shape {layout} with {n_modes} modes, but has shape "
             f"{np.shape(value)}.{hint}"
         )
-    if not np.isfinite(shapes.min() + shapes.max()):
+    if not np.isfinite([shapes.min(), shapes.max()]).all():
         finite(name, shapes)
     return frozen(shapes)
 
