@@ -43,10 +43,10 @@ def design(
     """
     length = _SHORTEST
     while True:
-        power = _line_power(cumulative, rate, 3 * length // 4)
+        power = line_power(cumulative, rate, 3 * length // 4)
         taps = _taps(power)
         reached = _power_of(taps)
-        miss = reached - _line_power(cumulative, rate, 2 * length)
+        miss = reached - line_power(cumulative, rate, 2 * length)
         by_lag = np.abs(fft.irfft(miss, axis=0, norm="forward")).max(axis=(1, 2))
         error = by_lag[: int(min(lags, length)) + 1].max()
         if len(power) * 2 >= _RESOLUTION * lags:
@@ -58,7 +58,7 @@ def design(
         length = min(2 * length, _LONGEST)
     distortion = 0.0
     if translation is not None:
-        power, distortion = _before_translation(power, translation)
+        power, distortion = before_translation(power, translation)
         taps = _taps(power)
     envelope = np.abs(fft.ifft(reached, 2 * length, axis=0, norm="forward")[:length])
     correlated = 2 * envelope.max(axis=(1, 2)) > 0.05
@@ -74,7 +74,7 @@ def _total(lines: Array) -> Array:
     return 2 * lines.sum(axis=0) - lines[0] - lines[-1]
 
 
-def _line_power(cumulative: Callable[[Array], Array], rate: float, period: int) -> Array:
+def line_power(cumulative: Callable[[Array], Array], rate: float, period: int) -> Array:
     """Share the variance among the lines of an FFT, so that no peak is lost, however narrow."""
     edges = np.minimum(np.arange(0.5, period // 2 + 1), period / 2) * (rate / period)
     power = np.diff(cumulative(edges), axis=0, prepend=0) / 2
@@ -140,7 +140,7 @@ def _octaves_agree(reached: Array, miss: Array) -> bool:
     return bool(np.all(misplaced <= _OCTAVE_TOLERANCE * nearby + 1e-6))
 
 
-def _before_translation(target: Array, translation: Hermite) -> tuple[Array, float]:
+def before_translation(target: Array, translation: Hermite) -> tuple[Array, float]:
     """The Gaussian power whose translation comes nearest to `target`, and the share that misses.
 
     By Mehler's formula, translation turns a correlation r into the sum of b_ik b_jk r^k, where b
