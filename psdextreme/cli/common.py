@@ -39,7 +39,7 @@ _FLAGS: dict[str, dict[str, Any]] = {
     "frequency": {"metavar": "NAME", "help": "Dataset or column that holds the frequency."},
     "frequency_unit": {"metavar": "UNIT", "help": "Hz, kHz, rad/s, rpm or period."},
     "frequency_axis": {"type": int, "metavar": "AXIS", "help": "The array axis of frequency."},
-    "density_per": {"metavar": "UNIT", "help": "Hz or rad/s."},
+    "density_per": {"metavar": "UNIT", "help": "Hz, rad/s or period."},
     "interpolation": {"metavar": "linear|loglog", "help": "The PSD between its lines."},
     "two_sided": {"is_flag": True, "help": "The density is two-sided."},
     "conjugate": {"metavar": "first|second", "help": "The conjugated factor of cross-spectra."},
@@ -144,7 +144,7 @@ def progress_bar(label: str, *, delay: float = 0.5) -> Iterator[Progress]:
 
 
 @contextmanager
-def stage_bars() -> Iterator[Callable[[str, int, int], None]]:
+def stage_bars(*, delay: float = 0.5) -> Iterator[Callable[[str, int, int], None]]:
     """Yield a `progress(stage, done, total)` that gives each slow stage its own bar."""
     current: tuple[str, Progress] | None = None
     with ExitStack() as stack:
@@ -153,7 +153,7 @@ def stage_bars() -> Iterator[Callable[[str, int, int], None]]:
             nonlocal current
             if current is None or current[0] != stage:
                 stack.close()
-                current = stage, stack.enter_context(progress_bar(stage))
+                current = stage, stack.enter_context(progress_bar(stage, delay=delay))
             current[1](done, total)
             if done >= total:
                 stack.close()

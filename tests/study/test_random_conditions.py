@@ -88,7 +88,8 @@ def test_the_governing_condition_differs_by_channel_and_side(run, write_table):
     result = run(
         f"""{POISSON}side = ["max", "min"]
         [[condition]]\nname = "one"\nduration = 60\nmean = {{ a = 5, b = -5 }}\npsd.file = "psd.csv"
-        [[condition]]\nname = "two"\nduration = 60\n{PSD}psd.names = ["c", "b"]\npsd.coherence = 0"""
+        [[condition]]\nname = "two"\nduration = 60\n{PSD}psd.names = ["c", "b"]
+        psd.coherence = 0"""
     )
     governing = {(row["channel"], row["side"]): row["condition"] for row in result.rows()}
     assert [*governing.values()] == ["one", "one", "two", "one", "two", "two"]
