@@ -1,6 +1,9 @@
 """`psdextreme scan`: maxima and fitted limit loads of time histories."""
 
+import re
+from collections.abc import Iterable
 from contextlib import ExitStack
+from os.path import commonprefix
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -177,17 +180,22 @@ def _show(document: dict[str, Any]) -> None:
     hidden |= set() if any(row["unit"] for row in rows) else {"unit"}
     keys = [key for key in headings if key in rows[0] and key not in hidden]
 
-    def cell(value: Any) -> Any:
-        return (", ".join(value) or "passed") if isinstance(value, list) else value
+    # What all the runs' labels begin with, up to a separator, says nothing in a table.
+    shared = len(re.sub(r"[^/\\:]*$", "", commonprefix(runs)))  # noqa: RUF071
+
+    def cells(row: dict[str, Any], keys: Iterable[str]) -> list[Any]:
+        shown = row | {"run": row["run"][shared:]}
+        shown["findings"] = ", ".join(row.get("findings", ())) or "passed"
+        return [shown[key] for key in keys]
 
     for line in _preamble(document):
         echo(terminal_text(line))
     echo()
-    echo_table([headings[key] for key in keys], ([cell(row[key]) for key in keys] for row in rows))
+    echo_table([headings[key] for key in keys], (cells(row, keys) for row in rows))
     if "per_run" in document:
         echo()
         header = [key.replace("_", " ") for key in document["per_run"][0]]
-        echo_table(header, (list(row.values()) for row in document["per_run"]))
+        echo_table(header, (cells(row, row) for row in document["per_run"]))
     if "companions" in document:
         echo()
         cases = document["companions"]

@@ -1,18 +1,19 @@
 """From a measured record to its limit load, by its spectrum and by its block maxima."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from psdextreme._channels import first_of, flagged
-from psdextreme._checks import SIDES, PerChannel, Side, choice, positive, scalar
+from psdextreme._checks import SIDES, Array, PerChannel, Side, choice, positive, scalar
 from psdextreme._threads import Progress
 from psdextreme.distributions import Distribution
 from psdextreme.errors import InputError, ValidityWarning, warn
 from psdextreme.estimation.fitting import FAMILIES
 from psdextreme.estimation.periods import FEWEST, Periods
 from psdextreme.extremes import MODELS, limit_load
-from psdextreme.histories import History, Screening, Statistics, estimate_psd, screen
+from psdextreme.histories import Hermite, History, Screening, Statistics, estimate_psd, screen
 from psdextreme.histories.doubts import coarse_sampling, partial_blocks
 from psdextreme.histories.history import check_history
 from psdextreme.histories.statistics import counted
@@ -72,6 +73,7 @@ def record_limit_load(
     block: float | None = None,
     family: str = "gumbel",
     model: str = "slepian",
+    translation: Hermite | None = None,
     interpolate: bool = False,
     segment: int | None = None,
     progress: Progress | None = None,
@@ -97,6 +99,8 @@ def record_limit_load(
         The family that `fit` gives the block maxima.
     model : str
         The model of `limit_load`.
+    translation : Hermite, optional
+        Passed to `limit_load`, for a record that is not Gaussian.
     interpolate : bool
         Seek the block maxima between the samples, as `scan` does.
     segment : int, optional
@@ -111,7 +115,17 @@ def record_limit_load(
     settings = Settings(block=block, interpolate=bool(interpolate))
     statistics = Statistics([summarise_history("the record", history, settings)], settings)
     spectrum = estimate_psd(history, segment=segment)
-    return both_routes(statistics, spectrum, screening, duration, side, family, model, progress)
+    return both_routes(
+        statistics,
+        spectrum,
+        screening,
+        duration,
+        side,
+        family,
+        model=model,
+        translation=translation,
+        progress=progress,
+    )
 
 
 def check_mission(duration: float, side: Side, family: str, model: str) -> float:
@@ -142,17 +156,22 @@ def both_routes(
     duration: float,
     side: Side,
     family: str,
-    model: str,
-    progress: Progress | None = None,
+    **options: Any,
 ) -> RecordLimitLoad:
-    """The limit loads of a record whose block maxima and spectrum are at hand."""
+    """The limit loads from block maxima and a spectrum. The options are those of `limit_load`."""
     coarse_sampling(statistics)
     partial_blocks(statistics)
     periods = block_periods(statistics, duration, side, family, spectrum.shape)
     from_blocks = periods.distribution()
     mean = statistics.mean.reshape(spectrum.shape)
-    gaussian = limit_load(spectrum, duration, side=side, mean=mean, model=model, progress=progress)
+    gaussian = limit_load(spectrum, duration, side=side, mean=mean, **options)
     return RecordLimitLoad(gaussian, from_blocks, spectrum, statistics, screening, periods)
+
+
+def short_blocks(statistics: Statistics) -> Array:
+    """Which channels have too few cycles in a block for its maximum to count as an extreme."""
+    cycles = statistics.crossing_rate * (statistics.block or np.nan)
+    return ((statistics.std > 0) & (cycles < _ENOUGH_CYCLES)).any(axis=0)
 
 
 def block_periods(
@@ -166,9 +185,8 @@ def block_periods(
             f"{block:g} s. Use shorter blocks."
         )
     usable = (~np.isnan(sample)).sum(axis=0)
-    cycles = np.fmin.reduce(statistics.crossing_rate, axis=0) * block
     varying = (statistics.std > 0).any(axis=0)
-    few, short = varying & (usable < _ENOUGH_BLOCKS), varying & (cycles < _ENOUGH_CYCLES)
+    few, short = varying & (usable < _ENOUGH_BLOCKS), short_blocks(statistics)
     if few.any():
         at, who, others = first_of(few, statistics.names)
         warn(
@@ -180,9 +198,10 @@ def block_periods(
         )
     if short.any():
         at, who, others = first_of(short, statistics.names)
+        cycles = np.nanmin(statistics.crossing_rate[:, at]) * block
         warn(
             ValidityWarning(
-                f"a block of {block:.4g} s holds only {cycles[at]:.1f} cycles of {who}{others}. "
+                f"a block of {block:.4g} s holds only {cycles:.1f} cycles of {who}{others}. "
                 "The maxima of such blocks are not independent, and a family of extremes fits "
                 "them badly. Use longer blocks, or a longer record.",
                 flagged(short, statistics.names),

@@ -112,7 +112,8 @@ def scan(
             workers = min(cores, len(waiting))
             waiting = {key: replace(task, ahead=workers < cores) for key, task in waiting.items()}
             place = local_pool(workers, needs_processes(waiting.values(), workers))
-        with place as pool, closing(outcomes(pool, waiting)) as finished:
+        shared = executor is not None
+        with place as pool, closing(outcomes(pool, waiting, cancel=shared)) as finished:
             for key, outcome in finished:
                 campaign.receive(key, outcome)
     statistics = campaign.statistics()

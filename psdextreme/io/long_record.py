@@ -55,4 +55,6 @@ def limit_load_of_run(
         )
     screening = screen(history(slice(first, first + screened)))
     spectrum = estimate_psd(blocks(), segment=segment)
-    return both_routes(statistics, spectrum, screening, duration, side, family, model, progress)
+    return both_routes(
+        statistics, spectrum, screening, duration, side, family, model=model, progress=progress
+    )

@@ -18,12 +18,15 @@ _SUFFIXES = ".h5 .hdf5 .hdf .he5 .nc .mat .npz .uff .unv .tdms .out .outb .csv .
 
 def sources(given: Sources) -> list[Path | History]:
     """The files and histories in order. A file that does not exist stays in the list."""
-    entries = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    several = isinstance(given, Iterable) and not isinstance(given, str | bytes)
+    entries = list(given) if several else [given]  # type: ignore[arg-type]
     found: list[Path | History] = []
     for entry in entries:
         if isinstance(entry, History):
             found.append(entry)
         elif isinstance(entry, str | os.PathLike):
+            if entry == "":
+                raise InputError("a path is empty. For the current folder, write '.'.")
             found += _files(Path(entry).expanduser())
         else:
             raise InputError(

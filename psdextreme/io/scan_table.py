@@ -14,7 +14,7 @@ from psdextreme.distributions import Distribution
 from psdextreme.errors import InputError, ValidityWarning, collect_warnings, warn
 from psdextreme.estimation.bounds import BOUND_FAMILIES
 from psdextreme.estimation.periods import FEWEST, Periods
-from psdextreme.estimation.record import block_length, block_periods, check_mission
+from psdextreme.estimation.record import block_length, block_periods, check_mission, short_blocks
 from psdextreme.histories.history import rows_between
 from psdextreme.histories.statistics import Statistics, counted
 from psdextreme.io.campaign import check_settings, scan
@@ -221,6 +221,8 @@ def _add_routes(
     causes: dict[str, list[str]] = {name: [] for name in run.names}
     for finding in loads.screening.findings:
         causes[finding.channel].append(finding.cause)
+    for position in np.flatnonzero(short_blocks(table.statistics)):
+        causes[run.names[position]].append("few_cycles")
     table.columns["findings"] = [
         found if good else ["gaps"] for found, good in zip(causes.values(), usable, strict=True)
     ]

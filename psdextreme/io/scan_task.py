@@ -1,6 +1,5 @@
 """One worker's share of a campaign: some or all of the runs of one file."""
 
-import fnmatch
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -9,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from psdextreme._channels import Labels, locate
-from psdextreme._checks import Array, suggestion
+from psdextreme._checks import Array
 from psdextreme.errors import InputError, PsdextremeWarning, collect_warnings
 from psdextreme.histories.history import History
 from psdextreme.histories.summary import Layout, Settings, Summary, summarise, summarise_history
+from psdextreme.io.labels import pick
 from psdextreme.io.paths import run_label
 from psdextreme.io.source import open_runs
 
@@ -87,7 +87,7 @@ def _summaries(task: Task) -> list[Summary]:
 
 def naming(path: Path, label: str, message: str) -> str:
     """The message, led by the name of the run unless it has that of the file already."""
-    return message if path.name in message else f"{run_label(path, label)}: {message}"
+    return message if f"{path.name}:" in message else f"{run_label(path, label)}: {message}"
 
 
 def select(history: History, reading: Mapping[str, Any]) -> History:
@@ -104,18 +104,13 @@ def _per_channel(request: Request, names: Labels, width: int) -> dict[str, Any]:
     elif request.level is not None:
         level[:] = request.level
     leaders = np.full(width, request.companions is True)
-    if not isinstance(request.companions, bool):
+    if request.companions and not isinstance(request.companions, bool):
         leaders[matches("companions", request.companions, names)] = True
     return {"level": level, "leaders": leaders}
 
 
 def matches(option: str, patterns: str | Sequence[str], names: Labels) -> Array:
-    places = {name: position for position, name in enumerate(names or ())}
-    chosen: list[str] = []
-    for pattern in [patterns] if isinstance(patterns, str) else patterns:
-        hits = [pattern] if pattern in places else fnmatch.filter(places, pattern)
-        if not hits:
-            hint = suggestion(pattern, places) if places else " The channels have no names."
-            raise InputError(f"{option}={pattern!r} matches no channel.{hint}")
-        chosen += hits
-    return np.array([places[name] for name in dict.fromkeys(chosen)], int)
+    """The positions of the channels with these names or patterns."""
+    if names is None:
+        raise InputError(f"{option}={patterns!r} cannot match: the channels have no names.")
+    return np.array(pick(option, patterns, [(name,) for name in names]), int)

@@ -47,8 +47,11 @@ def local_pool(workers: int, processes: bool) -> Iterator[Executor | None]:
             raise
         pool.shutdown()
     else:
-        with ThreadPoolExecutor(workers, thread_name_prefix="psdextreme") as threads:
+        threads = ThreadPoolExecutor(workers, thread_name_prefix="psdextreme")
+        try:
             yield threads
+        finally:
+            threads.shutdown(cancel_futures=True)
 
 
 def _may_start_processes() -> bool:
@@ -89,9 +92,13 @@ def _connect(address: str) -> Any:
 
 
 def outcomes(
-    pool: Executor | None, tasks: Mapping[int, Task]
+    pool: Executor | None, tasks: Mapping[int, Task], *, cancel: bool
 ) -> Generator[tuple[int, Outcome], None, None]:
-    """Each task's key and outcome, as it finishes. Closing this cancels those that wait."""
+    """Each task's key and outcome, as it finishes.
+
+    With `cancel`, closing this withdraws the tasks that wait. A pool of our own drops them as it
+    shuts down, and loky's fails to do so if some are cancelled already.
+    """
     if pool is None:
         yield from ((key, perform(task)) for key, task in tasks.items())
         return
@@ -113,7 +120,7 @@ def outcomes(
                 ) from error
             yield key, outcome
     finally:
-        for future in futures:
+        for future in futures if cancel else ():
             future.cancel()
 
 

@@ -250,7 +250,7 @@ def test_a_repeated_run_is_noticed():
 def test_runs_that_do_not_match_are_refused(second, message):
     first = History(noise(300, 2), 1.0, names=["fx", "fy"], units="N")
     with pytest.raises(InputError, match=message):
-        scan([first, History(noise(300, 2), 1.0, **second)], executor=None)
+        scan([first, History(noise(300, 2), 1.0, **second)])
 
 
 @pytest.mark.parametrize(
@@ -262,7 +262,7 @@ def test_runs_that_do_not_match_are_refused(second, message):
         ({"start": 1e4}, "history 0: no sample lies between"),
         ({"level": [1, 2]}, "mapping"),
         ({"level": {"fz": 1}}, "no channel named 'fz'"),
-        ({"companions": "fz"}, "matches no channel"),
+        ({"companions": "fz"}, "matches none"),
         ({"companions": [0]}, "names of channels"),
         ({"executor": 4}, "PSDEXTREME_NUM_THREADS"),
         ({"chanels": "fx"}, "Did you mean 'channels'"),

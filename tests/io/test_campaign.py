@@ -60,7 +60,7 @@ def test_threads_give_identical_results_and_stay_usable(files):
         assert pool.submit(abs, -1).result() == 1
 
 
-def test_processes_need_no_main_guard(files, tmp_path):
+def test_processes_need_no_main_guard_and_stop_quietly(files, tmp_path):
     expected = scan(files)
     script = tmp_path / "script.py"
     script.write_text(
@@ -68,12 +68,14 @@ def test_processes_need_no_main_guard(files, tmp_path):
         "print('started')\n"
         "psdextreme.io.campaign.needs_processes = lambda *_: True\n"
         "print(psdextreme.scan('run*.h5').std.tobytes().hex(), 'numba' in sys.modules)\n"
+        "try: psdextreme.scan(['absent.h5'] + ['run*.h5'] * 20)\n"
+        "except ValueError: print('refused')\n"
     )
     environment = {**os.environ, "PSDEXTREME_NUM_THREADS": "2"}
     done = subprocess.run(
         [sys.executable, script], cwd=tmp_path, env=environment, capture_output=True, text=True
     )
-    assert done.stdout.split() == ["started", expected.std.tobytes().hex(), "False"]
+    assert done.stdout.split() == ["started", expected.std.tobytes().hex(), "False", "refused"]
     assert (done.returncode, done.stderr) == (0, "")
 
 
