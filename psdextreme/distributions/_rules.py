@@ -17,23 +17,33 @@ from psdextreme._threads import spans
 #: column the share of g's rise that the rounding of its argument may amount to.
 Integrand = Callable[[Array, Array], tuple[Array, Array]]
 
-#: Below the first score lies less than 1e-9 of any result, above the last less than 1e-30 in all.
-SCORES = np.arange(-6.25, 11.6, 0.25)
-_BEYOND = special.ndtr(-SCORES[-1])
-_WEIGHTS = special.softmax(-0.5 * SCORES**2)
+#: Below the first node lies less than 1e-9 of any result, above the last less than 1e-30 in all.
+_GRID = np.arange(-6.25, 11.6, 0.25)
+_BEYOND = special.ndtr(-_GRID[-1])
+_PROBES = -1.1 + 1.3455 * np.arange(9)
+SCORES = np.concatenate([_GRID, _PROBES])
 #: Every third node: a first guess, and for most smooth integrands already a close one.
-ROUGH = slice(1, None, 3)
+ROUGH = slice(1, len(_GRID), 3)
 ROUGH_WEIGHTS = special.softmax(-0.5 * SCORES[ROUGH] ** 2)
 
-# The rule's error is the integrand's Fourier transform at one turn per step. We demand that the
-# transform be small already near half a turn, at two frequencies so that it cannot vanish by luck.
-_PHASES = np.pi * np.arange(len(SCORES))
-_RULE = _WEIGHTS * np.array(
-    [np.ones_like(_PHASES), np.cos(_PHASES), np.cos(0.9 * _PHASES), np.sin(0.9 * _PHASES)]
-)
 
-_NEAR = np.linspace(SCORES[0], SCORES[-1], 8)
-_FAR = np.array([SCORES[-1], 15.0, 20.0, 26.0, 32.0, 37.5])
+def _trapezoid_rule() -> Array:
+    """Weights at `SCORES`: a row for the mean, then rows that all vanish where it is accurate.
+
+    The rule's error is the integrand's Fourier transform at one turn per step. That must be small
+    already near half a turn, at two frequencies so that it cannot vanish by luck. A staircase in
+    step with the grid would still pass, so the grid must also predict the values at the probes.
+    """
+    phase = np.pi * np.arange(len(_GRID))
+    waves = np.array([np.cos(0 * phase), np.cos(phase), np.cos(0.9 * phase), np.sin(0.9 * phase)])
+    between = np.sinc((_PROBES[:, None] - _GRID) / 0.25)
+    rows = np.block([[waves, np.zeros((4, len(_PROBES)))], [between, -np.eye(len(_PROBES))]])
+    return rows * np.exp(-0.5 * SCORES**2) / np.exp(-0.5 * _GRID**2).sum()
+
+
+_RULE = _trapezoid_rule()
+_NEAR = np.linspace(_GRID[0], _GRID[-1], 8)
+_FAR = np.array([_GRID[-1], 15.0, 20.0, 26.0, 32.0, 37.5])
 _MOST_PANELS = 4096
 
 

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from psdextreme._checks import Array, PerChannel
 from psdextreme._threads import spans
 from psdextreme.distributions import _rules
+from psdextreme.distributions._bare import bare
 from psdextreme.distributions._pair import at_scores, rounding_share, warn_of_doubt
 from psdextreme.distributions.base import Distribution
 from psdextreme.distributions.empirical import Empirical
@@ -41,6 +42,7 @@ def expectation(
     of the channels if `over` has any. ``log_g(x, element)`` gives ln g at x of shape (m, k), for
     the flat positions `element` of shape (k,). Kinks and steps are found without being named.
     """
+    names, over = over.names, bare(over)
     n, way = math.prod(over.shape), 1.0 if rising else -1.0
     result, doubt = np.empty(math.prod(shape)), np.zeros(n, bool)
 
@@ -65,5 +67,5 @@ def expectation(
 
     for part in spans(len(result), 1024):
         result[part] = block(np.arange(part.start, part.stop))
-    warn_of_doubt(doubt, over.names)
+    warn_of_doubt(doubt, names)
     return result.reshape(shape)[()]

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from psdextreme._checks import Array, PerChannel, Seed, finite
+from psdextreme.distributions._bare import bare
 from psdextreme.distributions._pair import Pair, Tail, at_scores
 from psdextreme.distributions._partial_sum import PartialSum
 from psdextreme.distributions.base import Distribution
@@ -46,7 +47,7 @@ class Sum(RestsOnSamples):
 
     def __init__(self, *parts: Any) -> None:
         aligned = align(parts)
-        self.parts = tuple(_flat(aligned.parts))
+        self.parts = tuple(_flat(map(bare, aligned.parts)))
         super().__init__(*aligned[1:])
 
     def _samples(self) -> list[Empirical]:
@@ -161,11 +162,11 @@ class Sum(RestsOnSamples):
         return sum(part.var() for part in self.parts)
 
     def _take(self, index: int | Array) -> Distribution:
-        return Sum(*(part_at(part, index).labelled() for part in self.parts))
+        return Sum(*(part_at(part, index) for part in self.parts))
 
     def _affine(self, scale: ArrayLike, shift: ArrayLike) -> Distribution:
         moved = super()._affine(scale, shift)
-        first, *others = (part.labelled() for part in self.parts)
+        first, *others = self.parts
         parts = (first._affine(scale, shift), *(part._affine(scale, 0.0) for part in others))
         return Sum(*parts).labelled(moved.names, moved.units)
 

@@ -48,6 +48,12 @@ def test_gamma_variables_with_kinks_and_poles_add_their_shapes(shapes):
     same_tails(total, stats.gamma(sum(shapes)), chances)
 
 
+def test_scipys_newer_distributions_per_channel():
+    total = combine(stats.Uniform(a=0, b=[1, 2]), stats.Uniform(a=0, b=[3, 0.5]))
+    assert_allclose(total.cdf([[0.1], [0.4]]), np.array([[0.01], [0.16]]) / [6, 2], rtol=1e-6)
+    assert total[1].ppf(0.08) == pytest.approx(0.4)
+
+
 def test_heavy_tails():
     same_tails(combine(stats.cauchy(1, 2), stats.cauchy(0, 0.002)), stats.cauchy(1, 2.002))
 
@@ -107,6 +113,13 @@ def test_a_mixture_with_far_apart_humps():
     total = combine(Mixture([Normal(m, 0.3) for m in means], weights), Normal(0, 0.4))
     z = np.array([0.2, 25, 50.5, 200, 301])
     assert_allclose(total.sf(z), stats.norm.sf(z[:, None], means, 0.5) @ weights, rtol=1e-6)
+
+
+@pytest.mark.parametrize("sd", [4.0, 4.2, 8.0])
+def test_a_staircase_in_step_with_the_nodes(sd):
+    steps = np.arange(-100.0, 101)
+    total = combine(Largest(Empirical(steps)), Normal(0, sd))
+    assert total.sf(20.3) == pytest.approx(stats.norm.sf(20.3, steps, sd).mean(), rel=1e-6)
 
 
 @pytest.mark.parametrize("unit", [1e-30, 1e20])
