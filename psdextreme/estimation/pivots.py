@@ -85,6 +85,32 @@ def line_weights(scores: Array) -> Array:
     return np.array([1 / len(scores) - scores.mean() * slope, slope])
 
 
+def draws_for(k: int) -> int:
+    return int(np.clip(2e7 / k, 20_000, 200_000))
+
+
+def simulate_lines(
+    k: int, total: int, isf: Callable[[Array], Array], draws: int, seed: int
+) -> tuple[Array, Array]:
+    """Intercepts and slopes of lines through the k largest of `total` standard values."""
+    weights = line_weights(isf(np.arange(1, k + 1) / (total + 1))).T
+    rng, lines = np.random.default_rng(seed), []
+    for part in spans(draws, max(1, 500_000 // k)):
+        # Ordered uniform values are partial sums of exponential gaps over the sum of them all.
+        sums = rng.standard_exponential((part.stop - part.start, k)).cumsum(axis=1)
+        rest = rng.standard_gamma(total + 1 - k, (len(sums), 1))
+        lines.append(isf(sums / (sums[:, -1:] + rest)) @ weights)
+    intercept, slope = np.concatenate(lines).T
+    return intercept, slope
+
+
+def fit_lines(rows: Array, scores: Array) -> tuple[Array, Array]:
+    """Intercept and slope of each row's values against falling `scores`."""
+    ordered = np.sort(rows, axis=1)[:, ::-1]
+    intercept, slope = line_weights(scores) @ (ordered - ordered[:, :1]).T
+    return ordered[:, 0] + intercept, np.abs(slope)
+
+
 def censored_bound(
     rows: Array, total: int, isf: Callable[[Array], Array], exceedance: Array, confidence: float
 ) -> Array:
@@ -94,24 +120,13 @@ def censored_bound(
     location and scale. That distribution is simulated, always from the same seed.
     """
     k = rows.shape[1]
-    weights = line_weights(isf(np.arange(1, k + 1) / (total + 1))).T
-    draws = int(np.clip(2e7 / k, 20_000, 200_000))
+    draws = draws_for(k)
     if min(confidence, 1 - confidence) * draws < 100:
         raise InputError(
             f"confidence must not exceed {1 - 100 / draws:.4f} for the {k} largest of {total} "
             f"runs, but is {confidence:g}: the factor comes from {draws} simulated samples."
         )
-    rng = np.random.default_rng(1976)
-
-    def simulate(size: int) -> Array:
-        # Ordered uniform values are partial sums of exponential gaps over the sum of them all.
-        sums = rng.standard_exponential((size, k)).cumsum(axis=1)
-        rest = rng.standard_gamma(total + 1 - k, (size, 1))
-        return isf(sums / (sums[:, -1:] + rest)) @ weights
-
-    parts = spans(draws, max(1, 500_000 // k))
-    loc, scale = np.concatenate([simulate(part.stop - part.start) for part in parts]).T
+    loc, scale = simulate_lines(k, total, isf, draws, seed=0)
     factor = np.quantile((isf(exceedance)[:, None] - loc) / scale, confidence, axis=1)
-    ordered = np.sort(rows, axis=1)[:, ::-1]
-    loc, scale = ((ordered - ordered[:, :1]) @ weights).T
-    return ordered[:, 0] + loc + factor[:, None] * scale
+    loc, scale = fit_lines(rows, isf(np.arange(1, k + 1) / (total + 1)))
+    return loc + factor[:, None] * scale
