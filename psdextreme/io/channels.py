@@ -119,4 +119,6 @@ def several(what: str, sets: Sequence[Sequence[Variable]], option: str = "datase
     return InputError(
         f"it holds {what}: {listing(shown, most=20, quote=False)}. Choose with {option}=, "
         f"for example {option}={sets[0][0].path!r}; patterns with * work too."
+        + " `psdextreme inspect --all` lists them all."
+        * (len(sets) > 20)
     )

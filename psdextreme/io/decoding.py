@@ -38,6 +38,8 @@ def decode_text(data: bytes, encoding: str | None = None) -> tuple[str, str]:
     (('kN·m', 'Windows-1252'), ('kN·m', 'utf-16'))
     """
     name = encoding or _marked(data)
+    if name is None:  # Left in, the mark would double the size of a text that is otherwise ASCII.
+        data = data.removeprefix(codecs.BOM_UTF8)
     try:
         text = data.decode(name or "utf-8")
     except LookupError:

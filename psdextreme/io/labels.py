@@ -194,9 +194,10 @@ def pick(option: str, patterns: Patterns, spellings: Sequence[Sequence[str]]) ->
             other.setdefault(alias, []).append(position)
     chosen: dict[int, None] = {}
     for pattern in as_list(option, patterns):
-        hits = exact.get(pattern) or other.get(pattern) or other.get(pattern.strip("/"))
+        bare = pattern.strip("/")
+        hits = exact.get(pattern) or exact.get(bare) or other.get(pattern) or other.get(bare)
         if not hits and is_pattern(pattern):
-            fits = matcher(pattern.strip("/")).fullmatch
+            fits = matcher(bare).fullmatch
             hits = [i for i, names in enumerate(spellings) if any(map(fits, names))]
         if not hits:
             hint = suggestion(pattern, list(exact)[:2000])

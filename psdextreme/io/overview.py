@@ -61,7 +61,8 @@ def _history(catalog: Catalog, path: str, options: Any) -> Reading:
     run = runs[0]
     summary = (
         f"{_count(len(run.names), 'channel')}, {run.n_samples:,} samples at {run.sample_rate:.6g} "
-        f"Hz from {run.start:.6g} s ({run.n_samples / run.sample_rate:.6g} s), timed by {run.timing!r}"
+        f"Hz from {run.start:.6g} s ({run.n_samples / run.sample_rate:.6g} s), "
+        f"timed by {run.timing!r}"
     )
     if len(runs) > 1:
         summary = (

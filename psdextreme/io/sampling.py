@@ -105,7 +105,7 @@ def even_rate(stamps: Stamps) -> float | None:
         q for q in _roundings(stamps) if worst <= q * (1 + 1e-6) + binary and q <= coarsest
     ]
     if explained or worst <= max(JITTER * step, 1.5 * binary):
-        return _roundest(1 / step, min([2 * worst, *explained]) / span)
+        return _roundest(1 / step, min([2 * worst, *(q + binary for q in explained)]) / span)
     # Stamps summed step by step in single precision drift, though no step is out of line.
     return 1 / step if jump <= min(1.5 * binary, 0.25 * step) else None
 

@@ -103,10 +103,12 @@ def _score(rows: Sequence[str], delimiter: str) -> tuple[int, int, int]:
 
 
 def _comma_separates(lines: Sequence[str], rows: Sequence[str]) -> bool:
-    """Whether rows such as ``12,5`` are two whole numbers, or one with a decimal comma."""
+    """Whether rows such as ``12,5`` are two numbers, or one with a decimal comma."""
     first = lines.index(rows[0])
     above = [text for text in lines[:first] if re.search(r"[^\W\d]", text)]
-    if any("," not in text or "." in text for text in rows):
+    if any(re.fullmatch(r"\s*[-+]?[\d.]+,[-+\d.eE]+\s*", t) and not is_number(t) for t in lines):
+        return True
+    if any("," not in text for text in rows):
         return False
     if above:
         names = split(above[-1].lstrip("#% "), ",")

@@ -273,7 +273,9 @@ def stated_values(preamble: Iterable[Line]) -> dict[str, str]:
         match = re.fullmatch(
             r"([^:=,;\t]+?) *[:=,;\t]+\s*([-+.\d][^\s;]*?)[\s,;]*([^\d\s,;.]*)[\s,;.]*", text
         )
-        if match:
+        if said := re.fullmatch(r"interpolation *[:=] *(linear|log-?log)\W*", text.lower()):
+            found["interpolation"] = said[1].replace("-", "")
+        elif match:
             key, unit = split_unit(match[1])
             value = (
                 match[2] if re.search(r"^[1-9].*,\d{3}$", match[2]) else match[2].replace(",", ".")

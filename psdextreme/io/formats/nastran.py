@@ -166,7 +166,7 @@ def tables(catalog: Catalog, datasets: dict[str, Any], wanted: Patterns) -> Cata
     ]
     if named and all(named) and not any(map(is_pattern, names)):
         results = {path: results[path] for paths in named for path in paths}
-    for path, dataset in results.items():
+    for path, dataset in sorted(results.items(), key=lambda item: "NODAL" not in item[0]):
         for variable in _Table(path, dataset, np.sort(domains, order="ID")).variables():
             catalog.add(variable)
     if not catalog.variables:

@@ -52,8 +52,8 @@ class Table:
             label = next((cell for cell in line.cells if _SUMMARY.fullmatch(cell)), None)
             numbers = self.layout.numeric_cells(line.cells)
             if label and not line.comment:
-                note = f"{self.unit} {line.number} ({label}) sums up the others and was left out."
-                self.omitted.append(note.capitalize())
+                where = f"{self.unit.capitalize()} {line.number} ({label})"
+                self.omitted.append(f"{where} sums up the others and was left out.")
             elif not (line.comment or line.is_blank):
                 fits = self.layout.fits(line.cells)
                 if looks_numeric(line.cells[0]) or (fits and any(map(looks_numeric, numbers))):

@@ -9,6 +9,7 @@ import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from functools import partial
+from io import IncrementalNewlineDecoder
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -43,7 +44,7 @@ def load(path: Path, request: Request, stack: ExitStack) -> Catalog:
             "XLSX, Universal File, TDMS or OpenFAST. Give format= if it is one of them."
         )
     if "\r" in text:
-        text = text.replace("\r\n", "\n").replace("\r", "\n")
+        text = IncrementalNewlineDecoder(None, translate=True).decode(text, final=True)
     if ndbc.HEADING.match(text):
         return ndbc.spectra(text)
     if re.match(r"\s*(?:\{\s*\"|\[\s*[{\[]|<[?!]?[a-zA-Z]+[ >])", text):

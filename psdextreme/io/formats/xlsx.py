@@ -93,12 +93,12 @@ def _check_formulas(sheet: Any, rows: Rows) -> None:
 def load(path: Path, request: Request, stack: ExitStack) -> Catalog:
     if request.decimal is not None:
         choice("decimal", request.decimal, (".", ","))
+    openpyxl = extra("openpyxl", "XLSX")
     with damaged("an XLSX workbook"), warnings.catch_warnings(action="ignore"):
         with zipfile.ZipFile(path) as archive:
             if not any(name.endswith("workbook.xml") for name in archive.namelist()):
                 raise InputError("it is a ZIP archive but not XLSX. Unpack it, or save it as XLSX.")
             check_expansion(path.stat().st_size, sum(e.file_size for e in archive.infolist()))
-        openpyxl = extra("openpyxl", "XLSX")
         file = stack.enter_context(path.open("rb"))
         options = {"read_only": True, "keep_links": False}
         title, rows = _chosen(
