@@ -94,7 +94,19 @@ def receptance(
         scale = np.sqrt(np.abs(np.diag(static)))
         if scale.all() and np.linalg.cond(static / scale / scale[:, None]) > 1e15:
             raise _singular(0.0)
+    _check_structure([matrix for _, matrix in powers])
     return _solve(lines, powers, right, left)
+
+
+def _check_structure(matrices: list[Any]) -> None:
+    """Look for growing modes of stiffness, mass and damping, where that is cheap and meaningful."""
+    n = matrices[0].shape[0]
+    if n > 200 or any(np.iscomplexobj(matrix) for matrix in matrices):
+        return
+    stiffness, mass, damping, *_ = (*map(_dense, matrices), np.zeros((n, n)))
+    if np.linalg.matrix_rank(mass) == n:
+        motion = -np.linalg.solve(mass, np.hstack([stiffness, damping]))
+        _check_stability(np.linalg.eigvals(np.vstack([np.eye(n, 2 * n, n), motion])), None)
 
 
 def _variable(lines: Array, step: Any) -> Array:

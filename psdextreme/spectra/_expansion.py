@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from psdextreme._checks import Array
+from psdextreme._checks import Array, frozen
 from psdextreme._threads import spans
 from psdextreme.spectra._combination import Combination
 
@@ -53,6 +53,13 @@ class Expansion:
         wanted = self.own_derivative[outputs, None] == self.derivative
         return np.tile(rows, len(self.natural) // rows.shape[1]) * wanted
 
+    def mode_shapes(self, n_modes: int) -> Array:
+        """The coefficients of the first `n_modes` modes, whatever derivative they act on."""
+        first, kinds = self.parts[0], len(np.unique(self.derivative))
+        if self.own_derivative is None and kinds > 1:
+            first = first.reshape(len(first), kinds, -1).sum(axis=1)
+        return frozen(first[:, :n_modes])
+
     def active(self, terms: Array) -> Array:
         """Of the `terms` flagged, those that some input drives and some output sees."""
         seen = np.zeros_like(terms)
@@ -64,8 +71,8 @@ class Expansion:
     @property
     def unbounded(self) -> Array:
         """The terms that are infinite at their natural frequency."""
-        rigid = self.natural == 0
-        return np.where(rigid, self.derivative < 2, (self.damping == 0) & (self.natural < np.inf))
+        undamped = (self.damping < 1e-12) & (self.natural < np.inf)  # No grid resolves less.
+        return np.where(self.natural == 0, self.derivative < 2, undamped)
 
     def factors(self, lines: Array) -> Array:
         """Shape (lines, terms). Where a term is infinite, it is given as 0."""

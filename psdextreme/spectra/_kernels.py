@@ -38,6 +38,10 @@ class _LanesModel(models.PrimitiveModel):
         super().__init__(manager, numba_type, _VECTOR)
 
 
+def _fused(builder: Any, total: Any, first: Any, second: Any) -> Any:
+    return builder.fadd(total, builder.fmul(first, second, flags=["contract"]), flags=["contract"])
+
+
 @intrinsic
 def _spread(typing: Any, number: Any) -> Any:
     """One number in every lane."""
@@ -82,10 +86,23 @@ def _add_product(typing: Any, total: Any, first: Any, second: Any) -> Any:
     """total + first * second, lane by lane."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        product = builder.fmul(values[1], values[2], flags=["contract"])
-        return builder.fadd(values[0], product, flags=["contract"])
+        return _fused(builder, *values)
 
     return _lanes(_lanes, _lanes, _lanes), generate
+
+
+@intrinsic
+def _add_own_form(typing: Any, total: Any, rest: Any, own: Any, diagonals: Any) -> Any:
+    """total + own * (rest + the sum over k of diagonals[k] * own turned by k lanes)."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        total, rest, own, diagonals = values
+        for k, diagonal in enumerate(cgutils.unpack_tuple(builder, diagonals)):
+            turn = _INDICES([(lane + k) % WIDTH for lane in range(WIDTH)])
+            rest = _fused(builder, rest, diagonal, builder.shuffle_vector(own, own, turn))
+        return _fused(builder, total, rest, own)
+
+    return _lanes(_lanes, _lanes, _lanes, diagonals), generate
 
 
 @intrinsic
@@ -104,30 +121,44 @@ def _sum(typing: Any, lanes: Any) -> Any:
 
 
 @kernel()
-def _pack(matrix: Array, triangle: Array, size: int) -> None:
-    """Store U in the order of use, as blocks of eight by eight, each by columns.
+def _entry(matrix: Array, r: int, c: int) -> float:
+    """U[r, c], for r <= c."""
+    if c // 2 >= len(matrix):
+        return 0.0
+    pair = matrix[r // 2, c // 2] + np.conj(matrix[c // 2, r // 2])
+    value = pair.real if r % 2 == c % 2 else pair.imag * (c % 2 - r % 2)
+    return value / 2 if r == c else value
 
-    Blocks are counted from the bottom right. If the first row and column of blocks are short,
-    they overlap their neighbours and hold zeros there.
+
+@kernel()
+def _pack(matrix: Array, triangle: Array, size: int) -> None:
+    """Store U in the order of use: by bands of eight rows from the bottom, each from the right.
+
+    A band is its columns beyond the diagonal block, then that block as five wrapped diagonals. A
+    short top band overlaps the next, and holds zeros there.
     """
     at = 0
     for bottom in range(size, 0, -WIDTH):
-        for right in range(size, bottom - 1, -WIDTH):
-            for c in range(max(right - WIDTH, 0), max(right, WIDTH)):
-                for r in range(max(bottom - WIDTH, 0), max(bottom, WIDTH)):
-                    value = 0.0
-                    if r < bottom and r <= c < right and c // 2 < len(matrix):
-                        pair = matrix[r // 2, c // 2] + np.conj(matrix[c // 2, r // 2])
-                        value = pair.real if r % 2 == c % 2 else pair.imag * (c % 2 - r % 2)
-                    triangle[at] = value / 2 if r == c else value
+        top = max(bottom - WIDTH, 0)
+        for left in range(size - WIDTH, bottom - 1, -WIDTH):
+            for c in range(left, left + WIDTH):
+                for r in range(top, top + WIDTH):
+                    triangle[at] = _entry(matrix, r, c) if r < bottom else 0.0
                     at += 1
+        for turn in range(5):
+            for lane in range(WIDTH):
+                other = (lane + turn) % WIDTH
+                r, c = top + min(lane, other), top + max(lane, other)
+                once = c < bottom and (turn < 4 or lane < 4)
+                triangle[at] = _entry(matrix, r, c) if once else 0.0
+                at += 1
 
 
 @kernel()
 def _add_forms(x: Array, size: int, triangle: Array, weight: float, out: Array) -> None:
     """Add `weight` times the form of each row of `x`, which is flat, with `size` >= 8 per row."""
     last, bands = len(out) - 1, -(-size // WIDTH)
-    zero = _spread(0.0)
+    zero: Any = _spread(0.0)  # type: ignore[call-arg]
     for o in range(0, len(out), 4):
         # Unsigned offsets spare the test for negative indices.
         p0, p1 = np.uintp(o * size), np.uintp(min(o + 1, last) * size)
@@ -138,20 +169,28 @@ def _add_forms(x: Array, size: int, triangle: Array, weight: float, out: Array) 
             for line in range(4):
                 _prefetch(x, o * size + (4 * band + line) * WIDTH + _AHEAD)
             y0 = y1 = y2 = y3 = zero
-            top = np.uintp(0)
-            for block in range(band + 1):
-                top = np.uintp(max(size - (block + 1) * WIDTH, 0))
+            for block in range(band):
+                left = np.uintp(size - (block + 1) * WIDTH)
                 for lane in range(WIDTH):
-                    c, column = top + np.uintp(lane), _load(triangle, at + lane * WIDTH)
+                    c, column = left + np.uintp(lane), _load(triangle, at + lane * WIDTH)
                     y0 = _add_product(y0, column, _spread(x[p0 + c]))
                     y1 = _add_product(y1, column, _spread(x[p1 + c]))
                     y2 = _add_product(y2, column, _spread(x[p2 + c]))
                     y3 = _add_product(y3, column, _spread(x[p3 + c]))
                 at += WIDTH * WIDTH
-            s0 = _add_product(s0, y0, _load(x, p0 + top))
-            s1 = _add_product(s1, y1, _load(x, p1 + top))
-            s2 = _add_product(s2, y2, _load(x, p2 + top))
-            s3 = _add_product(s3, y3, _load(x, p3 + top))
+            diagonals = (
+                _load(triangle, at),
+                _load(triangle, at + WIDTH),
+                _load(triangle, at + 2 * WIDTH),
+                _load(triangle, at + 3 * WIDTH),
+                _load(triangle, at + 4 * WIDTH),
+            )
+            at += 5 * WIDTH
+            top = np.uintp(max(size - (band + 1) * WIDTH, 0))
+            s0 = _add_own_form(s0, y0, _load(x, p0 + top), diagonals)
+            s1 = _add_own_form(s1, y1, _load(x, p1 + top), diagonals)
+            s2 = _add_own_form(s2, y2, _load(x, p2 + top), diagonals)
+            s3 = _add_own_form(s3, y3, _load(x, p3 + top), diagonals)
         for k, form in enumerate((_sum(s0), _sum(s1), _sum(s2), _sum(s3))):
             if o + k <= last:
                 # Drops what rounding made negative, yet lets NaN and infinity through to be found.

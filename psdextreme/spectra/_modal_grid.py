@@ -23,7 +23,7 @@ RELATIVE = 0.01
 
 def _check_bounded(terms: Expansion, own: Spectrum, low: float, high: float) -> None:
     """Refuse rigid-body and undamped modes at which the excitation has power."""
-    lines, loaded = own.frequency, own.density.any(axis=1)
+    lines, loaded = own.frequency, own.density.max(axis=1) > 0
     loaded = (loaded[:-1] | loaded[1:]) & (np.diff(lines) > 0)
     inside = terms.unbounded & (terms.natural >= low) & (terms.natural <= high)
     for natural in terms.natural[terms.active(inside)]:

@@ -35,6 +35,12 @@ from psdextreme.spectra.spectrum import Spectrum
 _BLOCK = 2**18
 
 
+def _no_overflow(values: Array) -> Array:
+    if not np.isfinite(values).all():
+        raise InputError("the response overflows. Check the units of model and excitation.")
+    return values
+
+
 class ModalResponse:
     """Products of a `ModalModel` with an excitation on given lines."""
 
@@ -64,9 +70,7 @@ class ModalResponse:
                 right = np.multiply(factors, shapes[:, None, :], order="C")
                 left, right = (x.reshape(len(shapes), -1).view(np.float64) for x in (left, right))
                 total += left @ right.T
-            if not np.isfinite(total).all():
-                raise InputError("the response overflows. Check the units of model and excitation.")
-            self._moments[order, turn] = total
+            self._moments[order, turn] = _no_overflow(total)
         return self._moments[order, turn]
 
     def moments(self, outputs: Array, order: float) -> Array:
@@ -78,7 +82,7 @@ class ModalResponse:
             result[block] = np.vecdot(shapes @ modal, shapes)
             bound[block] = (np.abs(shapes, out=shapes) @ scale) ** 2
         # Where the modes cancel, the form has lost twice as many digits as the density would.
-        cancelled = np.flatnonzero(result < 1e-9 * bound)
+        cancelled = np.flatnonzero(_no_overflow(result) < 1e-9 * bound)
         for block in spans(len(cancelled), 256):
             weights = _lines.moment_weights(self.frequency, order)
             result[cancelled[block]] = weights @ self.densities(outputs[cancelled[block]])
@@ -100,7 +104,7 @@ class ModalResponse:
             def fill(span: slice, h: Array, block: slice = block) -> None:
                 out = np.empty(h.shape[:2])
                 auto_densities(h, np.arange(len(h)), np.zeros(len(h)), self.drive[span], out)
-                result[span, block] = out
+                result[span, block] = _no_overflow(out)
 
             self._each_matrix(outputs[block], fill)
         return result

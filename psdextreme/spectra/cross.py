@@ -17,7 +17,7 @@ from psdextreme._channels import (
     per_channel,
 )
 from psdextreme._checks import Array, choice, frozen, real
-from psdextreme._threads import spans
+from psdextreme._threads import for_each, spans
 from psdextreme.errors import InputError
 from psdextreme.spectra import _lines
 from psdextreme.spectra._combination import Weights, combination
@@ -58,7 +58,8 @@ def _check_matrices(lines: Array, matrix: Array, names: Labels) -> None:
     check_density("the diagonal of matrix", lines, cleaned, names)
     scale = 1 / np.sqrt(np.maximum(cleaned + noise / SLACK * 2, 1e-300))
     n = matrix.shape[1]
-    for span in spans(len(lines), max(1, 2**15 // n**2)):
+
+    def check(span: slice) -> None:
         with np.errstate(over="ignore", invalid="ignore"):
             unit = matrix[span] * (scale[span, :, None] * scale[span, None, :])
             skew = np.abs(unit - unit.conj().swapaxes(1, 2))
@@ -76,11 +77,11 @@ def _check_matrices(lines: Array, matrix: Array, names: Labels) -> None:
                 "conjugate of the other, and keep the diagonal real."
             )
         try:
-            valid = np.isfinite(np.linalg.cholesky(unit + SLACK * np.eye(n))).all()
+            valid = bool(np.isfinite(np.linalg.cholesky(unit + SLACK * np.eye(n))).all())
         except np.linalg.LinAlgError:
             valid = False
         if valid:
-            continue
+            return
         size = np.nan_to_num(np.abs(unit), nan=np.inf)
         k, i, j = map(int, np.unravel_index(np.argmax(size), size.shape))
         if size[k, i, j] > 1 + SLACK:
@@ -95,6 +96,8 @@ def _check_matrices(lines: Array, matrix: Array, names: Labels) -> None:
             f"it has the eigenvalue {lowest.min():.3g} once scaled to a unit diagonal: the "
             "coherences and phases of its pairs contradict each other."
         )
+
+    for_each(check, spans(len(lines), max(1, 2**15 // n**2)))
 
 
 class CrossSpectrum:

@@ -237,9 +237,11 @@ def jonswap(
         raise InputError(f"gamma must be at least 1, but is {enhancement:g}.")
 
     def unscaled(reduced: Array, factor: float = enhancement) -> Array:
-        x = np.maximum(reduced, 0.1)  # The density underflows to zero well above this.
+        x = np.maximum(reduced, 0.1)
         bump = np.exp(-0.5 * ((x - 1) / np.where(x < 1, 0.07, 0.09)) ** 2)
-        return x**-5 * np.exp(-1.25 * x**-4) * factor**bump
+        # Ends the fall towards 0 Hz, which would take thousands of lines for no variance.
+        rise = np.maximum(np.exp(-1.25 * x**-4) - 1e-10, 0.0)
+        return x**-5 * rise * factor**bump
 
     near = np.linspace(0.0, 2.0, 4001)  # Holds all that gamma adds to the area of 1/5.
     area = 0.2 + np.trapezoid(unscaled(near) - unscaled(near, 1.0), near)

@@ -10,10 +10,11 @@ from numpy.typing import ArrayLike
 from psdextreme._channels import LabelsLike, check_names, locate, per_channel
 from psdextreme._checks import Array, finite, require, suggestion
 from psdextreme._threads import spans
-from psdextreme.errors import InputError
+from psdextreme.errors import InputError, warn
 from psdextreme.spectra import _lines
-from psdextreme.spectra._excitation import Drive
+from psdextreme.spectra._excitation import Drive, common_band
 from psdextreme.spectra.cross import CrossSpectrum
+from psdextreme.spectra.resolution import DOUBT, CoarseGridWarning
 from psdextreme.spectra.spectrum import Spectrum
 
 Coherence: TypeAlias = ArrayLike | Callable[[Array], ArrayLike]
@@ -37,6 +38,24 @@ def _coherence_at(coherence: Coherence, lines: Array) -> Array:
     if not np.allclose(stack, stack.swapaxes(1, 2), rtol=0, atol=1e-6):
         raise InputError("coherence must be a symmetric matrix: fill both triangles.")
     return stack
+
+
+def _check_given_lines(lines: Array, spectrum: Spectrum, lag: float) -> None:
+    """Warn if straight lines between a user's frequencies lose variance or coherence."""
+    common_band(spectrum, lines, "frequency")
+    exact = np.diff(spectrum.cumulative(lines), axis=0)
+    drawn = np.diff(Spectrum(lines, Drive(spectrum, lines)[:]).cumulative(lines), axis=0)
+    # A chord across a turn of phase falls short of its arc.
+    short = np.minimum((2 * np.pi * lag * np.diff(lines)) ** 2 / 12, 1.0)[:, None]
+    miss = np.abs((drawn - exact).sum(axis=0)) + (short * exact).sum(axis=0)
+    if np.any(miss > DOUBT * exact.sum(axis=0)):
+        worst = np.argmax((np.abs(drawn - exact) + short * exact).max(axis=1))
+        warn(
+            CoarseGridWarning(
+                "the frequency grid is too coarse for the spectrum or for the delays near "
+                f"{lines[worst]:g} Hz. Leave out frequency, and enough lines are picked."
+            )
+        )
 
 
 def correlated(
@@ -123,9 +142,10 @@ def correlated(
         pieces = np.maximum(8 * np.ptp(delays) * steps, 64 * steps / np.ptp(lines))
         check_size(pieces.sum())
         lines = _lines.bisect(_lines.subdivide(lines, pieces), is_rough, 10)
+        check_size(len(lines))
     else:
         lines = _lines.check_lines(frequency)[0]
-    check_size(len(lines) if frequency is None else 0)
+        _check_given_lines(lines, columns, float(np.ptp(delays)))
     return CrossSpectrum(
         lines,
         matrix(lines, Drive(columns, lines)[:]),
@@ -144,7 +164,7 @@ def _places(parts: list[Spectrum | CrossSpectrum], names: LabelsLike) -> tuple[A
     if names is None:
         return np.arange(n), check_names(own or None, n, "the names of the parts")
     wanted = [names] if isinstance(names, str) else list(names)
-    if len(own) < n or not set(own) & set(wanted):
+    if len(own) < n or (len(wanted) == n and not set(own) & set(wanted)):
         return np.arange(n), check_names(wanted, n)
     check_names(own, n, "the names of the parts")
     for name in own:

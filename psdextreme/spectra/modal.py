@@ -205,6 +205,11 @@ class ModalModel(System):
             frequencies, ratios, inputs, tuple(parts), derivatives(quantity, n_outputs)
         )
 
+    @property
+    def output_shapes(self) -> Array:
+        """Each output per unit modal motion, shape ``(n_outputs, n_modes)``."""
+        return self._expansion.mode_shapes(len(self.natural_frequency))
+
     def transfer(self, frequency: ArrayLike) -> Transfer:
         """The whole frequency response matrix on given lines.
 

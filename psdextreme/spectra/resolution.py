@@ -53,7 +53,10 @@ def _suspects(density: Array, weights: Array, totals: Array) -> tuple[Array, Arr
 def _heavy_peaks(lines: Array, density: Array) -> tuple[Array, Array, Array]:
     """Line, channel and share of the local maxima that could put `DOUBT` in a moment."""
     weights = np.stack([moment_weights(lines, order) for order in (0, 2)])
-    totals = np.stack([weight @ density for weight in weights])
+    totals = np.zeros((2, density.shape[1]))
+    blocks = spans(len(lines), max(_STRETCH, 2**18 // density.shape[1]))
+    for part in threaded(lambda s: np.einsum("kf,fc->kc", weights[:, s], density[s]), blocks):
+        totals += part
     totals[totals < 1e-290] = np.inf
     start, suspect = _suspects(density, weights, totals)
     found = [(np.empty(0, int), np.empty(0, int), np.empty(0))]
@@ -90,7 +93,8 @@ def _area_error(f: Array, g: Array) -> Array:
         # parabola too is believed to hide more.
         fit = (1 + offset * (slope[:, None] + curvature[:, None] * offset)) * g / g[:, 2:3]
         clean = np.all(np.abs(np.log(fit)) < 0.4, axis=1) & np.all(np.diff(f) > 0, axis=1)
-    error = np.fmin(error, np.where(clean, _HIDDEN, 1.0))
+    # Once it is that sharp, the floor beneath a peak sets its apparent width, not its damping.
+    error = np.where(clean & (error > 1), _HIDDEN, np.fmin(error, 1.0))
     return np.where(resonant & (curvature > 0), error, 0.0)
 
 

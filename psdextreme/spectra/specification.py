@@ -53,6 +53,7 @@ def breakpoints(
             f"but has shape {levels.shape}."
         )
     rates = np.full(len(lines) - 1, np.nan) if slopes is None else real("slopes", slopes)
+    rates = np.atleast_1d(rates)
     if rates.shape != (len(lines) - 1,) or np.isinf(rates).any():
         raise InputError(
             f"slopes must have one finite number or None per segment ({len(lines) - 1}), but is "
@@ -78,7 +79,9 @@ def breakpoints(
     spectrum = Spectrum(lines, levels, names=names, units=units, interpolation="loglog")
     with np.errstate(divide="ignore", invalid="ignore"):
         miss = np.abs(10 * np.log10(levels[:-1] * gain / levels[1:]))
-    for k in np.flatnonzero(miss > _AGREE + _AGREE_PER_OCTAVE * octaves):
+    wrong = miss > _AGREE + _AGREE_PER_OCTAVE * octaves
+    if wrong.any():
+        k = int(np.argmax(wrong))
         raise InputError(
             f"the slope of {rates[k]:g} dB/octave from {lines[k]:g} Hz leads to "
             f"{levels[k] * gain[k]:.4g} at {lines[k + 1]:g} Hz, but the level there is "

@@ -5,7 +5,7 @@ from scipy import signal
 
 from psdextreme import CrossSpectrum, Spectrum, Transfer, response_psd
 from psdextreme.errors import InputError
-from psdextreme.spectra import breakpoints, correlated, independent
+from psdextreme.spectra import CoarseGridWarning, breakpoints, correlated, independent
 
 
 def constant(matrix, **options):
@@ -89,6 +89,13 @@ def test_delayed_noise_has_the_correlation_of_its_lag(delay):
     assert_allclose(cross.correlation[0, 1], 0.8 * np.sinc(40 * delay), atol=3e-4)
     difference = correlated(Spectrum([0, 20], [1, 1]), delay=[0, delay]).combined([1, -1])
     assert_allclose(difference.covariance, 40 * (1 - np.sinc(40 * delay)), rtol=1e-3)
+
+
+def test_given_lines_must_follow_the_delay():
+    f, white = np.linspace(0, 20, 201), Spectrum([0, 20], [1, 1])
+    assert_array_equal(correlated(white, delay=[0, 0.1], frequency=f).frequency, f)
+    with pytest.warns(CoarseGridWarning, match="delays"):
+        correlated(white, delay=[0, 2.0], frequency=f)
 
 
 def test_coherence_may_vary_with_frequency_and_pair():

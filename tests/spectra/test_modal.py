@@ -129,8 +129,9 @@ def test_rigid_body_modes_need_a_band_above_zero_unless_they_do_not_show():
         free([1, 0], "velocity").transfer([0, 1])
 
 
-def test_an_undamped_mode_must_lie_outside_the_band():
-    model = ModalModel(10.0, 0.0, 1.0, (2 * np.pi) ** 2)
+@pytest.mark.parametrize("damping", [0.0, 1e-20])
+def test_an_undamped_mode_must_lie_outside_the_band(damping):
+    model = ModalModel(10.0, damping, 1.0, (2 * np.pi) ** 2)
     expected = 9.9 / (200 * (100 - 9.9**2)) + np.arctanh(0.99) / 2000
     assert_allclose(response_psd(model, Spectrum([0, 9.9], [1, 1])).moment(0), expected, 1e-3)
     with pytest.raises(InputError, match="10 Hz has no damping"):
@@ -194,6 +195,13 @@ def test_a_given_grid_is_kept_and_checked():
         response_psd(model["soft"], spike, frequency=f)
     with pytest.raises(InputError, match="own lines"):
         response_psd(model.transfer(f), white, frequency=f)
+
+
+@pytest.mark.parametrize("quantity", ["velocity", QUANTITIES])
+def test_output_shapes_follow_selection_and_combination(quantity):
+    model = ModalModel(*MODES, SHAPES.T, SHAPES, quantity=quantity, residual=np.eye(3))
+    assert np.shares_memory(model[1:].output_shapes, SHAPES)
+    assert_allclose(model.combined([1, 0, -2]).output_shapes[0], SHAPES[0] - 2 * SHAPES[2])
 
 
 def test_damping_in_percent_draws_a_warning():

@@ -81,3 +81,11 @@ def test_an_input_between_the_lines_of_a_missed_resonance_warns():
     f = np.linspace(0, 100, 101)
     narrow = Spectrum([40.1, 40.6], [1, 1])
     assert doubts(lambda: response_psd(Transfer(f, oscillator(f, 40.3, 0.002)), narrow))
+
+
+def test_a_resonance_that_hides_most_of_its_area_between_lines_is_found():
+    f = np.linspace(0, 100, 1001)
+    density = abs(oscillator(f, 60, 0.05)) ** 2 + 1e-3 * abs(oscillator(f, 20.05, 2e-5)) ** 2
+    spectrum = Spectrum(f, density)
+    assert np.diff(spectrum.cumulative([19.8, 20.3])) < 0.02 * spectrum.moment(0)
+    assert "near 20" in str(doubts(spectrum.check_grid)[0])

@@ -219,6 +219,13 @@ def test_matrices_agree_with_their_state_space_form(form):
     assert_allclose(ours.matrix, theirs.matrix, atol=1e-12)
 
 
+def test_negative_damping_draws_a_warning_and_a_free_structure_none():
+    with pytest.warns(UnstableSystemWarning):
+        Transfer.from_matrices([1, 2], 1.0, -0.1, 100.0)
+    k = 7e6 * np.array([[1, -1], [-1, 1]])
+    assert Transfer.from_matrices([1, 2], np.diag([0.3, 7.0]), 1e-4 * k, k).n_outputs == 2
+
+
 def test_one_degree_of_freedom_with_structural_damping():
     f = np.array([0.0, 1.0, 3.0])
     ours = Transfer.from_matrices(f, 2.0, 0, 80 * (1 + 0.04j))
