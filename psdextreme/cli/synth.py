@@ -81,6 +81,8 @@ def synth(
     from psdextreme.histories.sources import auto_spectrum, readable_rate
     from psdextreme.io import read_spectrum, write_history
 
+    if output.suffix.lower() not in ("", ".h5", ".hdf5", ".hdf"):
+        raise InputError(f"the record is written as HDF5, so {output} should end in .h5.")
     seed = secrets.randbits(53) if seed is None else seed  # JSON readers keep 53 bits.
     with reported_warnings() as found, progress_bar("Synthesising") as progress:
         spectrum = read_spectrum(psd_file, **reading)

@@ -54,11 +54,17 @@ def test_a_cross_spectrum_with_mean_and_kurtosis(synth):
     np.testing.assert_allclose(stats.kurtosis(values, fisher=False), 4, atol=0.2)
 
 
+def test_the_spectrum_file_is_never_replaced(synth, tmp_path):
+    (tmp_path / "gevs").write_text(GEVS)
+    assert "is the input" in synth("gevs gevs --duration 1").stderr
+    assert (tmp_path / "gevs").read_text() == GEVS
+
+
 @pytest.mark.parametrize(
     ("line", "message"),
     [
         ("gevs.csv out.h5 --duration 1 --sample-rate 3000", "at least 4000 Hz"),
-        ("gevs.csv gevs.csv --duration 1", "is the input"),
+        ("gevs.csv record.csv --duration 1", "should end in .h5"),
         ("gevs.csv out.h5 --duration 1e12", "GB are free"),
         ("gevs.csv out.h5 --duration nan", "duration must be finite"),
         ("gevs.csv out.h5 --duration 1 --kurtosis 0.5", "cannot represent"),
