@@ -9,6 +9,7 @@ from benchmarks.harness import Row, best_time, peak_memory
 from psdextreme import CrossSpectrum, ModalModel, limit_load, response_psd
 from psdextreme._checks import Array
 from psdextreme._threads import spans
+from psdextreme.errors import collect_warnings
 from psdextreme.spectra._lines import moment_weights
 
 MODES, INPUTS, OUTPUTS = 200, 12, 100_000
@@ -36,7 +37,8 @@ def timed_loads(n_outputs: int, model: str) -> tuple[float, Array]:
 
     def loads(outputs: slice) -> Array:
         response = response_psd(ModalModel(natural, DAMPING, inputs, shapes[outputs]), excitation)
-        return limit_load(response, DURATION, model=model).ppf(PROBABILITY)
+        with collect_warnings():  # Some outputs are too narrow in band for the closed form.
+            return limit_load(response, DURATION, model=model).ppf(PROBABILITY)
 
     loads(slice(2))  # Imports and compiles.
     start = time.perf_counter()

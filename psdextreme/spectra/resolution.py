@@ -93,8 +93,8 @@ def _area_error(f: Array, g: Array) -> Array:
         # parabola too is believed to hide more.
         fit = (1 + offset * (slope[:, None] + curvature[:, None] * offset)) * g / g[:, 2:3]
         clean = np.all(np.abs(np.log(fit)) < 0.4, axis=1) & np.all(np.diff(f) > 0, axis=1)
-    # Once it is that sharp, the floor beneath a peak sets its apparent width, not its damping.
-    error = np.where(clean & (error > 1), _HIDDEN, np.fmin(error, 1.0))
+    # A half-width under a third of a step may come from the floor beneath the peak alone.
+    error = np.where(clean & (error > 1 / 3), _HIDDEN, np.fmin(error, 1.0))
     return np.where(resonant & (curvature > 0), error, 0.0)
 
 

@@ -14,7 +14,7 @@ def test_a_silent_output_among_thousands_has_its_mean_as_limit_load(tabulated):
     model = ModalModel([4, 9], 0.05, [1, 1], shapes)
     system = model.transfer(np.linspace(0, 20, 300)) if tabulated else model
     loads = [
-        limit_load(response_psd(each, Spectrum([0, 20], [1, 1])), 60, mean=3, model="poisson")
+        limit_load(response_psd(each, Spectrum([0, 20], [1, 1])), 60, mean=3, model="vanmarcke")
         for each in (system, system[:777])
     ]
     every, others = (load.ppf(0.99) for load in loads)
