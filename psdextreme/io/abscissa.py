@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from psdextreme.errors import InputError
-from psdextreme.io.arrays import Column
+from psdextreme.io.arrays import Part
 from psdextreme.io.catalog import Axis, Catalog, Kind, Variable, ancestors, described
 from psdextreme.io.labels import HERTZ, SECONDS, key_of, listing, split_unit, unit_key, words
+from psdextreme.io.limits import MAX_CHUNK_BYTES, check_count
 
 _TIME = {
     *("time", "times", "timestamp", "timestamps", "datetime", "date", "zeit", "temps", "tiempo"),
@@ -53,13 +54,22 @@ for _count in ("timesteps", "tsteps", "sampletimes"):  # Plurals, not steps in s
     del _STEP_KEYS[_count]
 
 
-#: Words above a table without names that speak against the usual unit.
+#: Words above a table that speak against the usual unit of its abscissa.
 _UNIT_HINTS = {
-    "time": re.compile(
-        r"\b(?:[mµμun]s|msec|(?:milli|micro)seconds?|min(?:utes)?|hours|days)\b(?!\s*[-:=])"
-    ),
-    "frequency": re.compile(r"rad(?:ians)? ?/ ?s\w*|\b(?:omega|period|khz|rpm)\b", re.IGNORECASE),
+    "time": r"[mµμun]s|msec|(?:milli|micro)seconds?|minutes|hours|days",
+    "frequency": r"rad(?:ians)? ?/ ?s\w*|omega|period|khz|rpm",
 }
+
+
+def _doubt(preamble: str, kind: Kind, *, named: bool) -> str:
+    """Such a word. Where the column has a name, only one that follows the word for its kind."""
+    before = rf"\b{kind[:4]}[^\d\n]{{1,25}}?" if named else ""
+    found = re.search(
+        rf"{before}\b({_UNIT_HINTS[kind]})\b(?!\W*\d)",
+        preamble.replace("\n", " / x "),
+        re.IGNORECASE,
+    )
+    return found[1] if found else ""
 
 
 def unit_in(name: str, unit: str) -> str:
@@ -86,8 +96,10 @@ def rank(kind: Kind, name: str, unit: str = "") -> int:
         if core and core <= _TIME:
             return 3
         fits = label in SECONDS
-        if (core == {"t"} and (fits or not label)) or (fits and not core and len(name) > 2):
-            return 2
+        if core == {"t"} and (fits or not label):
+            return 2 if fits or name != "T" else 1  # A capital is as often a temperature.
+        if fits and not core:
+            return 2 if len(name) > 3 or name.lower() == "sec" else int(name in ("s", "ms"))
         return int((bool(core & _TIME) and (fits or not label)) or (fits and bool(unit)))
     if core and core <= _FREQUENCY | {"time"} and core != {"time"}:
         return 3
@@ -109,10 +121,13 @@ def _rank_of(kind: Kind, variable: Variable) -> int:
     found = rank(kind, *variable.title)
     if found in (1, 2) and not _monotonic(variable.data, falling=kind == "frequency"):
         return 0
-    return found
+    steps = kind == "time" and found == 1 and not unit_in(*variable.title)
+    return 0 if steps and is_counter(variable.data) else found
 
 
 def _head(data: Any) -> Any:
+    chunk = math.prod(getattr(data, "chunks", None) or ()) * data.dtype.itemsize
+    check_count("bytes in one chunk", chunk, MAX_CHUNK_BYTES)
     return np.asarray(data[(slice(0, 4096),)], dtype=np.float64)
 
 
@@ -144,8 +159,8 @@ def candidates(catalog: Catalog, group: str, kind: Kind) -> list[tuple[int, Vari
     if (kind, group) not in catalog.memo:
         members = catalog.members(group)
         found = [(score, v) for v in members if (score := _rank_of(kind, v))]
-        columns = [v for v in members if v.is_real and len(v.shape) == 1]
-        first = columns[0] if catalog.table and len(columns) > 1 else None
+        columns = [v for v in members if (v.is_real or v.is_complex) and len(v.shape) == 1]
+        first = columns[0] if catalog.table and len(columns) > 1 and columns[0].is_real else None
         if first and not found and not first.header and _unnamed_abscissa(kind, first.data):
             found = [(1, first)]
         # A hint in a name counts only for a table's first column: others are channels.
@@ -159,10 +174,8 @@ def _axis_of(catalog: Catalog, kind: Kind, vector: Variable) -> Axis:
         unit = "" if vector.data.dtype.kind in "Mm" else unit_in(*vector.title)
         if kind == "time" and not unit and vector.is_real:
             unit = next(catalog.label_lists(vector, _X_UNITS[:2]), [""])[0]
-        hint = (
-            _UNIT_HINTS[kind].search(catalog.preamble) if not vector.header and not unit else None
-        )
-        axis = Axis(kind, vector.path, vector.data, unit=unit, doubt=hint[0] if hint else "")
+        doubt = "" if unit else _doubt(catalog.preamble, kind, named=bool(vector.header))
+        axis = Axis(kind, vector.path, vector.data, unit=unit, doubt=doubt)
         catalog.memo["axis", kind, vector] = axis
     return catalog.memo["axis", kind, vector]
 
@@ -268,7 +281,7 @@ def _embedded(catalog: Catalog, variable: Variable, kind: Kind, name: str | None
             unit = unit or catalog.units_of(variable, len(names))[column]
             if name in (header, title) if name else rank(kind, title, unit) > 1:
                 variable.verify()
-                data = Column(variable.data, 1 - across, column)
+                data = Part(variable.data, across, column)
                 unit = unit_in(title, unit)
                 return Axis(kind, header, data, unit=unit, dimension=1 - across, column=column)
     return None
@@ -281,7 +294,7 @@ def _first_column(catalog: Catalog, variable: Variable, kind: Kind) -> Axis | No
     if variable.shape[along] < 4 or catalog.names_along(variable, 1 - along):
         return None
     variable.verify()
-    data = Column(variable.data, along, 0)
+    data = Part(variable.data, 1 - along, 0)
     if not _unnamed_abscissa(kind, data):
         return None
     return Axis(kind, f"{variable.path}[0]", data, dimension=along, column=0, inherited=True)

@@ -11,12 +11,20 @@ from typing import Any
 import numpy as np
 
 from psdextreme._checks import Array
+from psdextreme.io.limits import check_memory
 
 Index = tuple[Any, ...]
 
 
 def everything(data: Any) -> Array:
     return np.asarray(data[(slice(None),) * len(data.shape)])
+
+
+def stored_row_bytes(data: Any) -> int:
+    """Bytes read for a row, whichever of its columns are wanted; 0 if only those are read."""
+    while data is not None and not hasattr(data, "row_bytes"):
+        data = getattr(data, "base", None)
+    return getattr(data, "row_bytes", 0)
 
 
 class Lazy:
@@ -53,18 +61,18 @@ class View:
         return values.transpose([*self.axes, *hidden])[(..., *[0] * len(hidden))]
 
 
-class Column:
-    """One column of a matrix whose rows run along `axis`."""
+class Part:
+    """An array at one position along one of its axes."""
 
-    chunks = None
-
-    def __init__(self, base: Any, axis: int, column: int) -> None:
-        self.base, self.axis, self.column = base, axis, slice(column, column + 1)
-        self.shape, self.dtype = (base.shape[axis],), base.dtype
+    def __init__(self, base: Any, axis: int, position: int) -> None:
+        self.base, self.axis, self.position = base, axis, slice(position, position + 1)
+        self.shape, self.dtype = (*base.shape[:axis], *base.shape[axis + 1 :]), base.dtype
+        chunks = getattr(base, "chunks", None)
+        self.chunks = (*chunks[:axis], *chunks[axis + 1 :]) if chunks else None
 
     def __getitem__(self, index: Index) -> Array:
-        where = (self.column, index[0]) if self.axis else (index[0], self.column)
-        return np.asarray(self.base[where]).ravel()
+        where = (*index[: self.axis], self.position, *index[self.axis :])
+        return np.asarray(self.base[where]).squeeze(self.axis)
 
 
 class Records:
@@ -77,6 +85,11 @@ class Records:
     def rows(self, index: Index) -> Array:
         last = self._last
         if last[0] != index:
+            sizes = [
+                len(range(n)[i] if isinstance(i, slice) else i)
+                for n, i in zip(self.base.shape, index, strict=True)
+            ]
+            check_memory("its table", sizes, self.base.dtype.itemsize)
             last = self._last = (index, np.asarray(self.base[index]))
         return last[1]
 
@@ -88,6 +101,7 @@ class Field:
         self.records, self.name = records, name
         table, field = records.base, records.base.dtype[name]
         self.shape, self.dtype = (*table.shape, *field.shape), field.base
+        self.row_bytes = table.dtype.itemsize
         chunks = getattr(table, "chunks", None)
         self.chunks = (*chunks, *field.shape) if chunks else None
 
@@ -163,16 +177,3 @@ class Unpacked:
                 values *= self.gain[index]
                 values += self.offset[index]
         return values
-
-
-class Part:
-    """One position along the last axis of an array."""
-
-    chunks = None
-
-    def __init__(self, base: Any, position: int) -> None:
-        self.base, self.position = base, position
-        self.shape, self.dtype = tuple(base.shape[:-1]), base.dtype
-
-    def __getitem__(self, index: Index) -> Array:
-        return np.asarray(self.base[(*index, slice(self.position, self.position + 1))])[..., 0]

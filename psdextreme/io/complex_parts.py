@@ -9,8 +9,9 @@ import numpy as np
 
 from psdextreme._checks import Array
 from psdextreme.errors import InputError
+from psdextreme.io.abscissa import find_axis
 from psdextreme.io.arrays import Joined, Part
-from psdextreme.io.catalog import Variable, described
+from psdextreme.io.catalog import Catalog, Variable, described
 from psdextreme.io.labels import unit_key, words
 
 Parts = Literal["real_imaginary", "magnitude_phase", "real"]
@@ -106,15 +107,21 @@ def _joined(first: Variable, second: Variable, *, polar: bool, phase_unit: str |
     return joined
 
 
-def join_named(variables: Sequence[Variable], phase_unit: str | None) -> list[Variable]:
-    """The variables, with each pair whose names mark them as parts of one replaced by that one."""
+def join_named(
+    variables: Sequence[Variable], phase_unit: str | None, *, unmarked: bool = True
+) -> list[Variable]:
+    """The variables, with each pair whose names mark them as parts of one replaced by that one.
+
+    With `unmarked`, a "phase" may go with a magnitude that is not called one.
+    """
     marked = [(variable, *part_of(variable)) for variable in variables]
     by_part = {(v.group, v.shape, part, stem): v for v, part, stem in marked if v.is_real}
     result: dict[Variable, Variable | None] = {variable: variable for variable in variables}
     for position, (second, part, stem) in enumerate(marked):
         if part not in ("imaginary", "phase"):
             continue
-        wanted = ("real",) if part == "imaginary" else ("magnitude", "")
+        wanted = ["real" if part == "imaginary" else "magnitude"]
+        wanted += [""] * (unmarked and "phase" in words(second.name))
         found = [by_part.get((second.group, second.shape, other, stem)) for other in wanted]
         before = marked[position - 1][0]
         if position and second.header and not any(map(str.isalpha, stem)) and before.is_real:
@@ -126,10 +133,31 @@ def join_named(variables: Sequence[Variable], phase_unit: str | None) -> list[Va
     return [variable for variable in result.values() if variable is not None]
 
 
-def _halves(variable: Variable) -> Iterator[Variable]:
-    for position in range(2):
-        data: Any = Part(variable.data, position)
-        yield replace(variable, data=data, labels={}, check=variable.verify)
+def _slices(variable: Variable, axis: int) -> Iterator[Variable]:
+    """The variable at each position along an axis."""
+    labels = {i - (i > axis): names for i, names in variable.labels.items() if i != axis}
+    own = variable.axis
+    if own is not None and own.dimension is not None:
+        own = replace(own, dimension=own.dimension - (own.dimension > axis), column=None)
+    for position in range(variable.shape[axis]):
+        data: Any = Part(variable.data, axis, position)
+        yield replace(variable, data=data, labels=labels, axis=own, dims=(), check=variable.verify)
+
+
+def apart(catalog: Catalog, variable: Variable) -> list[Variable]:
+    """A real array whose labels along one axis name parts, as one variable for each label."""
+    for axis in range(len(variable.shape)) if variable.is_real and len(variable.shape) > 1 else ():
+        names = catalog.names_along(variable, axis) or ()
+        if {_WORDS.get(word) for name in names for word in words(name)} & {"imaginary"} or (
+            any("phase" in words(name) for name in names)
+        ):
+            abscissa = find_axis(catalog, variable, "frequency", None)
+            units = catalog.units_of(variable, len(names))
+            slices = list(_slices(replace(variable, axis=abscissa), axis))
+            for one, name, unit in zip(slices, names, units, strict=True):
+                one.name, one.header, one.unit = name, name, unit
+            return [one for i, one in enumerate(slices) if not abscissa or i != abscissa.column]
+    return [variable]
 
 
 def join_in_order(
@@ -139,7 +167,7 @@ def join_in_order(
     if parts == "real":
         return list(variables)
     if len(variables) == 1 and variables[0].shape[1:][-1:] == (2,):
-        variables = list(_halves(variables[0]))
+        variables = list(_slices(variables[0], len(variables[0].shape) - 1))
     pairs = list(zip(variables[::2], variables[1::2], strict=False))
     if len(variables) % 2 or any(
         a.shape != b.shape or not (a.is_real and b.is_real) for a, b in pairs

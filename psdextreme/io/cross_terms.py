@@ -27,7 +27,7 @@ def _pair(variable: Variable) -> tuple[str, str] | None:
     return (match[1] or match[3], match[2] or match[4]) if match else None
 
 
-def _is_cross(variable: Variable) -> bool:
+def is_cross(variable: Variable) -> bool:
     pair = _pair(variable)
     return (
         pair is not None
@@ -39,7 +39,8 @@ def _is_cross(variable: Variable) -> bool:
 def present(curves: Sequence[Curve], conjugate: str | None) -> bool:
     """Whether the curves are to be put together as a matrix."""
     whole = all(len(curve.variable.shape) == 1 and _pair(curve.variable) for curve in curves)
-    return conjugate is not None and whole and any(_is_cross(c.variable) for c in curves)
+    pairs = [_pair(curve.variable) or ("", "") for curve in curves]
+    return conjugate is not None and whole and any(row != column for row, column in pairs)
 
 
 def without(catalog: Catalog, curves: Sequence[Curve], *, tell: bool) -> list[Curve]:
@@ -47,10 +48,10 @@ def without(catalog: Catalog, curves: Sequence[Curve], *, tell: bool) -> list[Cu
     kept = [
         c
         for c in curves
-        if not _is_cross(c.variable)
+        if not is_cross(c.variable)
         and not (tell and "cross" in c.variable.name.lower() and c.variable.is_complex)
     ]
-    crossed = [curve.variable.path for curve in curves if _is_cross(curve.variable)]
+    crossed = [curve.variable.path for curve in curves if is_cross(curve.variable)]
     if crossed and (tell or not kept):
         note = (
             f"The cross-spectra {listing(crossed)} were left out. Give conjugate='first' or "

@@ -1,6 +1,5 @@
 """Functions of frequency in a file: what spectra and transfer functions share."""
 
-import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -12,7 +11,8 @@ from psdextreme.io.abscissa import ANGULAR, PERIOD, along, candidates, distant_a
 from psdextreme.io.arrays import everything
 from psdextreme.io.catalog import Axis, Catalog, NotHeldError, Variable, described
 from psdextreme.io.channels import Channel, Spread, numbers_rows, several
-from psdextreme.io.labels import HERTZ, SECONDS, listing, plain, unit_key, words
+from psdextreme.io.densities import density_unit
+from psdextreme.io.labels import HERTZ, SECONDS, listing, unit_key, words
 from psdextreme.io.limits import check_memory
 from psdextreme.io.options import Patterns
 
@@ -20,10 +20,9 @@ FREQUENCY_UNITS = ("Hz", "kHz", "rad/s", "rpm", "period")
 
 _DENSITY = {"psd", "psds", "asd", "csd", "cpsd", "apsd", "density", "pxx", "autospectrum"}
 _TRANSFER = {"frf", "frfs", "h", "hf", "tf", "transfer", "rao", "transmissibility", "mobility"}
-_OTHER = {
-    *("coh", "coherence", "phase", "slope", "area", "grms", "rms", "cumulative", "octaves"),
-    *("magspec", "lin", "correlation"),
-}
+#: Columns that commonly stand beside densities and are known not to be any.
+BESIDE_DENSITIES = {"coh", "coherence", "phase", "slope", "cumulative", "octaves"}
+_OTHER = {"area", "grms", "rms", "magspec", "correlation"}
 
 
 class Curve(NamedTuple):
@@ -58,10 +57,14 @@ def meaning(variable: Variable) -> str:
         return {"transfer": "transfer", "other": "other"}.get(variable.role, "density")
     name, unit = variable.title
     parts = set(words(name))
-    if parts & _OTHER or {"mag", "spec"} <= parts or "oct" in unit.lower():
-        return "other"
-    if parts & _DENSITY or "cross" in parts or re.search(r"hz|2.*rad", plain(unit).lower()):
+    if parts & BESIDE_DENSITIES or "oct" in unit.lower():
+        return "density" if density_unit(unit).per and "oct" not in unit.lower() else "other"
+    if parts & _DENSITY or density_unit(unit).per in ("Hz", "rad/s"):
         return "density"
+    if "cross" in parts and parts & {"spec", "spectrum", "spectra", "power"}:
+        return "density"
+    if ("spec" in parts and parts & {"mag", "lin"}) or (variable.is_real and parts & _OTHER):
+        return "other"
     if parts & _TRANSFER:
         return "transfer"
     return "density" if parts & {"spectrum", "spectra"} and not variable.is_complex else ""

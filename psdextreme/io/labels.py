@@ -122,6 +122,7 @@ def split_unit(header: str) -> tuple[str, str]:
         if not (unit.isdecimal() or header == f"{match[1]}(t)") and (square or is_unit(unit)):
             return match[1].rstrip(", "), unit
     match = re.fullmatch(r"(.+?)(?: / |, | in )(\D.*)", header)
+    match = match or re.fullmatch(r"(.+?)[ _]([^\s_]+/[^\s_]*(?:Hz|s|rad|sec)\)?)", header)
     return (match[1], match[2]) if match and is_unit(match[2]) else (header, "")
 
 

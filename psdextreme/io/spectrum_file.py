@@ -15,6 +15,7 @@ from psdextreme.io.catalog import Catalog, FileWarning, NotHeldError, Variable, 
 from psdextreme.io.channels import Channel, choose, name_channels, several
 from psdextreme.io.complex_parts import join_named
 from psdextreme.io.curves import (
+    BESIDE_DENSITIES,
     Curve,
     Lines,
     arrays_of,
@@ -127,7 +128,7 @@ def find_spectrum(catalog: Catalog, wanted: SpectrumOptions) -> Spectrum | Cross
     ):
         if getattr(wanted, option) is not None:
             choice(option, getattr(wanted, option), known)
-    arrays = join_named(arrays_of(catalog, wanted.dataset), None)
+    arrays = join_named(arrays_of(catalog, wanted.dataset), None, unmarked=False)
     every = find_curves(catalog, arrays, wanted.frequency)
     curves = _densities(catalog, every, wanted)
     if len(curves) > 1 and any(len(curve.variable.shape) > 2 for curve in curves):
@@ -161,9 +162,9 @@ def find_spectrum(catalog: Catalog, wanted: SpectrumOptions) -> Spectrum | Cross
 
 
 def _is_slope(variable: Variable) -> bool:
-    return len(variable.shape) == 1 and bool(
-        {"slope", "oct", "octave"} & set(words(" ".join(variable.title)))
-    )
+    name, unit = variable.title
+    sloped = words(name) == ["slope"] or bool({"oct", "octave"} & set(words(f"{name} {unit}")))
+    return sloped and len(variable.shape) == 1
 
 
 def _densities(catalog: Catalog, curves: list[Curve], wanted: SpectrumOptions) -> list[Curve]:
@@ -173,12 +174,21 @@ def _densities(catalog: Catalog, curves: list[Curve], wanted: SpectrumOptions) -
     plain = [
         c
         for c, kind in zip(curves, kinds, strict=True)
-        if not kind and (c.variable.is_real or len(c.variable.shape) == 3)
+        if not kind
+        if c.variable.is_real or len(c.variable.shape) == 3 or cross_terms.is_cross(c.variable)
     ]
     if wanted.channels is not None and all(len(c.variable.shape) < 3 for c in named):
         return [c for c in curves if len(c.variable.shape) < 3] or plain or curves
     if wanted.dataset is not None and (len(curves) == 1 or not (named or plain)):
         return curves
+    for curve, kind in (
+        zip(curves, kinds, strict=True) if catalog.table and (named or plain) else ()
+    ):
+        name = curve.variable.name
+        known = kind == "other" and set(words(name)) <= {*BESIDE_DENSITIES, "deg", "rad"}
+        if kind not in ("", "density") and not known and not _is_slope(curve.variable):
+            note = f"Column {name!r} was not taken for a density. If it is one, give channels=."
+            catalog.omitted.append(note)
     if named and plain:
         if catalog.table and not any(c.variable.title[1] for c in plain):
             return [c for c in curves if c in named or c in plain]

@@ -12,7 +12,7 @@ from psdextreme.errors import InputError
 from psdextreme.io.atomic import PathLike
 from psdextreme.io.catalog import NAME_KEYS, Catalog, NotHeldError, Variable, described
 from psdextreme.io.channels import choose, name_channels, several
-from psdextreme.io.complex_parts import PARTS, Parts, join_in_order, join_named, part_of
+from psdextreme.io.complex_parts import PARTS, Parts, apart, join_in_order, join_named, part_of
 from psdextreme.io.curves import (
     Curve,
     arrays_of,
@@ -154,6 +154,7 @@ def _responses(catalog: Catalog, wanted: TransferOptions) -> list[Curve]:
         real = [curve.variable for curve in find_curves(catalog, arrays, wanted.frequency)]
         arrays = join_in_order(real, choice("parts", wanted.parts, PARTS), wanted.phase_unit)
         return find_curves(catalog, arrays, wanted.frequency)
+    arrays = [part for variable in arrays for part in apart(catalog, variable)]
     every = find_curves(catalog, join_named(arrays, wanted.phase_unit), wanted.frequency)
     if wanted.dataset is not None and len(every) == 1:
         curves = every

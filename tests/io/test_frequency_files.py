@@ -79,6 +79,54 @@ def test_slopes_fill_in_levels(table, rows):
     assert (round(spectrum.rms, 2), spectrum.units) == (6.06, ("g",))
 
 
+SPECIFICATION = "20,0.026\n20-50,+6 dB/oct\n50-800,0.16\n800-2000,-6 dB/oct\n2000,0.026\n"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Frequency (Hz),ASD (g^2/Hz)\n" + SPECIFICATION,
+        SPECIFICATION.replace(",", " Hz  ").replace("0-", "0 – ").replace("16", "16 g²/Hz"),
+        "f;ASD (g2/Hz)\n" + SPECIFICATION.replace(",", ";").replace(".", ",") + "Overall;14,1",
+    ],
+)
+def test_a_specification_with_bands_and_slopes(table, text):
+    spectrum = read_spectrum(table(text))
+    assert (spectrum.rms, spectrum.units) == (pytest.approx(14.1356, abs=1e-4), ("g",))
+    with pytest.raises(InputError, match="slope of -3"):
+        read_spectrum(table(text.replace("-6", "-3")))
+
+
+def test_no_column_is_dropped_for_its_name_without_a_word(table):
+    path = table("f,Lin accel,Tank area PSD,roll,roll angle,rms", F, G, G, G, G, G)
+    with pytest.warns(FileWarning, match="'rms' was not taken"):
+        assert read_spectrum(path).names == ("Lin accel", "Tank area PSD", "roll", "roll angle")
+
+
+def test_names_over_two_rows(table):
+    text = "Frequency (Hz),ASD (g2/Hz)\n,Qualification,Acceptance\n20,2,1\n120,2,1\n"
+    spectrum = read_spectrum(table(text))
+    assert (spectrum.names, spectrum.units) == (("Qualification", "Acceptance"), ("g", "g"))
+
+
+def test_complex_numbers_in_cells(table, tmp_path):
+    np.savetxt(tmp_path / "a.txt", np.c_[F, H[:, 0, 0]])
+    assert np.array_equal(read_transfer(tmp_path / "a.txt").matrix, H[:, 0, 0])
+    assert read_transfer(table("f,H\n1,1.5\n2,1-2i\n3,2e1+1i")).matrix.tolist() == [
+        1.5,
+        1 - 2j,
+        20 + 1j,
+    ]
+
+
+def test_parts_named_along_an_axis(hdf5):
+    columns = np.c_[F, H[:, 0, 0].real, H[:, 0, 0].imag]
+    path = hdf5({"table": columns}, table={"columns": ["frequency", "real", "imag"]})
+    assert np.array_equal(read_transfer(path).matrix, H[:, 0, 0])
+    path = hdf5({"f": F, "H": [H.real, H.imag]}, H={"labels": ["re", "im"]})
+    assert np.array_equal(read_transfer(path).matrix, H)
+
+
 W = 2 * np.pi
 
 
@@ -94,6 +142,7 @@ W = 2 * np.pi
         ("f (kHz),PSD (m^2/Hz)", F / 1000, G, {}),
         ("f,PSD", F[::-1], G[::-1], {}),
         ("f,ASD (m/sqrt(Hz))", F, G**0.5, {}),
+        ("f,ASD m/sqrt(Hz)", F, G**0.5, {}),
         ("f,PSD", F, G / 2, {"two_sided": True}),
         ("x,y", F * 60, G, {"frequency": "x", "frequency_unit": "rpm"}),
     ],
@@ -112,6 +161,7 @@ def test_conventions_keep_the_variance(table, header, abscissa, density, options
         ("f,PSD\n1,-2\n2,3\n", "negative"),
         ("f [1/m],PSD\n1,2\n2,3\n", "frequency"),
         ("Wave spectrum against frequency in rad/s\n1 2\n2 3\n", "'rad/s'.*frequency_unit="),
+        ("# frequency in rad/s\nf,S\n1,2\n2,3\n", "'rad/s'.*frequency_unit="),
         ("time,x\n0,1\n1,2\n", "no frequency"),
         ("f,mag,phase (deg)\n1,2,3\n2,3,4\n", "no spectral density"),
     ],

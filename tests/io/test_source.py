@@ -112,6 +112,16 @@ def test_a_time_without_a_unit_that_contradicts_the_rate_warns(path):
         read_history(path)
 
 
+def test_an_array_that_was_cut_short_is_pointed_out(path):
+    with pytest.warns(FileWarning, match=r"'y' \(199\) does not fit the 200 times"):
+        read_history(write(path, {"time": TIME, "x": X, "y": X[1:, 0]}))
+
+
+def test_a_dimension_named_for_runs(path):
+    write(path, {"time": TIME, "x": X.T}, {"x": {"dims": ["seed", "time"]}})
+    assert np.array_equal(read_history(path, run=1).values, X[:, 1])
+
+
 def test_units_and_choice_of_channels(path):
     write(path, {"time": TIME, "x": X, "names": ["f[0]", "f[1]", "m"], "units": ["N", "kN", "Nm"]})
     history = read_history(path, channels=["m", "f[*]"])

@@ -90,6 +90,17 @@ def without_unit(cell: str) -> tuple[str, str]:
     )
 
 
+def complex_number(cell: str) -> complex | None:
+    """A complex number as Python or MATLAB writes it, such as ``(1+2j)`` or ``1 - 2i``."""
+    text = cell.replace(" ", "").strip("()")
+    if not re.fullmatch(r"[-+\d.eE]{0,60}\d[ij]", text):
+        return None
+    try:
+        return complex(text[:-1] + "j")
+    except ValueError:
+        return None
+
+
 def is_missing(cell: str) -> bool:
     return cell.strip().lower() in MISSING
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
 from psdextreme.errors import InputError
-from psdextreme.io.formats.cells import is_missing, is_number, without_unit
+from psdextreme.io.formats.cells import complex_number, is_missing, is_number, without_unit
 from psdextreme.io.formats.layout import Line
 from psdextreme.io.formats.timestamps import is_stamp
 from psdextreme.io.labels import is_unit
@@ -83,7 +83,9 @@ def headings(line: Line, delimiter: str) -> Iterator[list[str]]:
 
 
 def _is_datum(cell: str) -> bool:
-    return is_number(cell) or is_stamp(cell) or bool(without_unit(cell)[1])
+    if is_number(cell) or is_stamp(cell):
+        return True
+    return bool(without_unit(cell)[1]) or complex_number(cell) is not None
 
 
 def _score(rows: Sequence[str], delimiter: str) -> tuple[int, int, int]:

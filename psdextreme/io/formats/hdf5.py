@@ -1,8 +1,9 @@
 """HDF5: a safe walk through its links, and the conventions that its writers share."""
 
+import importlib
 import math
 from collections.abc import Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -131,6 +132,8 @@ def check_storage(path: str, dataset: Any, *, external: bool) -> None:
         _check_sources(path, dataset)
         return
     itemsize, chunks = dataset.dtype.itemsize, dataset.chunks
+    if chunks:
+        _check_filters(path, dataset)
     declared = math.prod(dataset.shape) * itemsize
     if chunks and declared:
         check_count(f"bytes in a chunk of {path!r}", math.prod(chunks) * itemsize, MAX_CHUNK_BYTES)
@@ -151,6 +154,19 @@ def check_storage(path: str, dataset: Any, *, external: bool) -> None:
             "written and read as zeros. If the program that wrote it was stopped, leave it out."
         )
         warn(FileWarning(message))
+
+
+def _check_filters(path: str, dataset: Any) -> None:
+    properties = dataset.id.get_create_plist()
+    for code, _, _, name in map(properties.get_filter, range(properties.get_nfilters())):
+        if not h5py.h5z.filter_avail(code):
+            with suppress(ImportError):
+                importlib.import_module("hdf5plugin")  # Importing it registers its filters.
+        if not h5py.h5z.filter_avail(code):
+            raise InputError(
+                f"{path!r} is compressed with the filter {decode(name) or code}, which h5py lacks. "
+                "Install it with: pip install hdf5plugin"
+            )
 
 
 def _check_sources(path: str, dataset: Any) -> None:

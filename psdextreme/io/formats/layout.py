@@ -7,11 +7,18 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from psdextreme.errors import InputError
-from psdextreme.io.formats.cells import is_missing, is_number, looks_numeric, without_unit
+from psdextreme.io.abscissa import rank
+from psdextreme.io.formats.cells import (
+    complex_number,
+    is_missing,
+    is_number,
+    looks_numeric,
+    without_unit,
+)
 from psdextreme.io.formats.timestamps import is_stamp
 from psdextreme.io.labels import HERTZ, SECONDS, is_unit, plain, split_unit, unit_key, unwrap
 
-Content = Literal["number", "stamp", "text", "empty"]
+Content = Literal["number", "complex", "stamp", "text", "empty"]
 _RULE = re.compile(r"[\s\-=_+|:*~,;#]*|\s*```\w*\s*|-+ ?end.*", re.IGNORECASE)
 _SPOILT = re.compile(
     r"#[A-Z/0]+[!?]|\*{3,}|\?+|[<>~≈]? ?-?\d+[.,]\d\S*|[<>~≈] ?-?\d+"
@@ -30,6 +37,8 @@ class Line(NamedTuple):
     @property
     def is_blank(self) -> bool:
         """Whether it is empty, or only draws a rule."""
+        if self.text == '""':  # How pandas writes a missing value in a table of one column.
+            return False
         return not any(self.cells) or bool(_RULE.fullmatch(self.text[:200]))
 
 
@@ -61,11 +70,15 @@ class Layout:
         return len(cells) >= self.needed and not any(cells[self.width :])
 
     def numeric_cells(self, cells: Sequence[str]) -> list[str]:
-        return [c for c, kind in zip(cells, self.contents, strict=False) if kind == "number"]
+        return [
+            c
+            for c, kind in zip(cells, self.contents, strict=False)
+            if kind in ("number", "complex")
+        ]
 
 
 def _is_value(cell: str) -> bool:
-    return is_number(cell) or bool(without_unit(cell)[1])
+    return is_number(cell) or bool(without_unit(cell)[1]) or complex_number(cell) is not None
 
 
 def valued(lines: Iterable[Line]) -> list[Line]:
@@ -78,6 +91,8 @@ def _content(cells: Sequence[str], date_format: str | None) -> tuple[Content, st
     if not given:
         return ("number" if any(cells) else "empty"), ""
     half = len(given) / 2
+    if sum(complex_number(cell) is not None for cell in given) > half / 2:
+        return "complex", ""
     if sum(map(is_number, given)) > half and not date_format:
         return "number", ""
     if sum(is_stamp(cell, date_format) for cell in given) > half:
@@ -103,7 +118,7 @@ def _columns(lines: Sequence[Line], date_format: str | None) -> Layout:
     rows = rows[-max(4, min(len(rows) * 3 // 4, 4000 // width)) :]
     judged = [_content(cells, date_format) for cells in zip(*rows, strict=True)]
     layout = Layout([content for content, _ in judged], [unit for _, unit in judged])
-    if "number" not in layout.contents:
+    if not {"number", "complex"} & set(layout.contents):
         raise InputError("it holds no column of numbers.")
     return layout
 
@@ -120,6 +135,8 @@ def _is_data(line: Line, layout: Layout, date_format: str | None) -> bool:
 def _aligned(cells: list[str], layout: Layout) -> list[str] | None:
     """Cells of a heading, one for each column, or None if their number does not fit."""
     used = [i for i, content in enumerate(layout.contents) if content != "empty"]
+    if len(cells) == layout.width + 1 and cells[-1].lower() in ("comment", "comments", "remarks"):
+        cells = cells[:-1]
     given = [cell for cell in cells if cell]
     if layout.fits(cells) and (len(given) != len(used) or all(cells[i] for i in used)):
         return (cells + [""] * layout.width)[: layout.width]
@@ -167,6 +184,13 @@ def _name(layout: Layout, rows: list[list[str]]) -> None:
         for column, title in enumerate(rows[below - 2]):
             group = title or group
             names[column] = f"{group} {names[column]}".strip()
+    elif not names[0] and layout.preamble:  # "Frequency" and a unit may span two rows.
+        upper = [split_unit(cell) for cell in layout.preamble[-1].cells if cell]
+        if len(upper) > 1 and max(rank(kind, *upper[0]) for kind in ("time", "frequency")) > 1:
+            names[0] = upper[0][0]
+            if len(upper) == 2 and not any(units):
+                units = [upper[0][1], *[upper[1][1]] * (layout.width - 1)]
+            units[0] = units[0] or upper[0][1]
     first = unit_key(unwrap(given[0])) if given else ""
     if not any(units) and (first in SECONDS or first in HERTZ) and all(map(is_unit, given)):
         names = units = [unwrap(name) for name in names]
@@ -229,6 +253,11 @@ def find_layout(
     return layout
 
 
+def _numbers_rows(lines: Sequence[Line]) -> bool:
+    first = [line.cells[0] for line in lines[:3] if line.cells]
+    return first in (["0", "1", "2"][: len(first)], ["1", "2", "3"][: len(first)])
+
+
 def _without_heading(layout: Layout, lines: Sequence[Line], *, delimited: bool) -> None:
     """Names that are partly numbers, names that do not fit, or no names at all."""
     layout.headers, layout.units = [""] * layout.width, [""] * layout.width
@@ -252,8 +281,12 @@ def _without_heading(layout: Layout, lines: Sequence[Line], *, delimited: bool) 
             return  # A key and its value.
         layout.heading = [layout.preamble.pop()]
         _name(layout, [(last.cells + [""] * layout.width)[: layout.width]])
-    elif len(cells) == layout.width - 1 > 0 and last.text.startswith('"') and not delimited:
-        layout.heading = [layout.preamble.pop()]  # R leaves out the name of its row names.
+    elif (
+        len(cells) == layout.width - 1 > 0
+        and not delimited
+        and _numbers_rows(lines[layout.first :])
+    ):
+        layout.heading = [layout.preamble.pop()]  # R and pandas give their row numbers no name.
         _name(layout, [["", *cells]])
     elif delimited and len(cells) > 1 and not valued([last]):
         row = lines[layout.first]

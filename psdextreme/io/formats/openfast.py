@@ -57,6 +57,7 @@ class _Rows:
     ) -> None:
         self.path, self.start, self.stored = path, start, np.dtype(stored)
         self.shape, self.packing = shape, packing
+        self.row_bytes = shape[1] * self.stored.itemsize
 
     def __getitem__(self, index: Index) -> Array:
         (first, last, _), width = index[0].indices(self.shape[0]), self.shape[1]

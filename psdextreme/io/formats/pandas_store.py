@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from psdextreme.io.arrays import Column, Index
+from psdextreme.io.arrays import Index, Part
 from psdextreme.io.catalog import Catalog, Variable
 from psdextreme.io.labels import decode, distinct
 
@@ -65,7 +65,7 @@ def _columns(block: Variable, group: str, names: list[str], kind: Any) -> list[V
     width = block.shape[1] if len(block.shape) == 2 else 1
     if len(names) != width:
         names = [f"{block.name}[{i}]" for i in range(width)] if width > 1 else [block.name]
-    parts = [Column(block.data, 0, i) for i in range(width)] if width > 1 else [block.data]
+    parts = [Part(block.data, 1, i) for i in range(width)] if width > 1 else [block.data]
     return [
         _index(Variable(group, name, part, check=block.check), group, kind, name)
         for name, part in zip(names, parts, strict=True)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
@@ -10,10 +11,16 @@ from psdextreme._checks import Array
 from psdextreme.errors import InputError
 from psdextreme.io.arrays import Lazy
 from psdextreme.io.catalog import Attributes, Catalog, Variable
-from psdextreme.io.formats.cells import Notation, is_missing, is_number, looks_numeric
+from psdextreme.io.formats.cells import (
+    Notation,
+    complex_number,
+    is_missing,
+    is_number,
+    looks_numeric,
+)
 from psdextreme.io.formats.layout import Layout, Line, stated_values
 from psdextreme.io.formats.timestamps import parse_stamps
-from psdextreme.io.labels import distinct, split_unit
+from psdextreme.io.labels import distinct, is_unit, listing, split_unit
 from psdextreme.io.limits import MAX_CHANNELS, check_count
 
 _SUMMARY = re.compile(
@@ -120,6 +127,8 @@ class Table:
                 continue
             values = parts[0] if len(parts) == 1 else np.concatenate(parts)
             name, header = names[position], layout.headers[position]
+            if layout.contents[position] == "complex":
+                values = _complex_column(name, values)
             unit = titles[position][1] or layout.typed_units[position]
             variable = Variable("", name, values, unit=unit, header=header)
             if layout.typed_units[position] not in ("", unit):
@@ -132,10 +141,43 @@ class Table:
             if position in self.faults:
                 variable.check = partial(self._refuse, position, name)
             variables.append((variable, layout.contents[position] == "stamp"))
-        if not any(variable.is_real for variable, _ in variables):
+        for (number, _), (text, _) in pairwise(variables):
+            _take_unit(number, text)
+        if not any(variable.is_real or variable.is_complex for variable, _ in variables):
             raise InputError("it holds no rows of numbers.")
         catalog.replace(_with_moments(variables, date_format))
         return catalog
+
+
+def _complex_column(name: str, cells: Array) -> Array:
+    """Real if nothing is imaginary: NumPy writes the frequency beside complex values so too."""
+    numbers = []
+    for row, cell in enumerate(cells.tolist(), 1):
+        value = complex_number(cell)
+        numbers.append(Notation(known=False).read(cell) if value is None else value)
+        if numbers[-1] is None:
+            raise InputError(
+                f"{cell[:60]!r} in column {name!r}, row {row}, is not a complex number."
+            )
+    values = np.array(numbers, dtype=complex)
+    return values if values.imag.any() else values.real
+
+
+def _take_unit(numbers: Variable, texts: Variable) -> None:
+    """A column that holds only units belongs to the numbers before it."""
+    if not (numbers.is_real and texts.is_text and is_unit(texts.data[0])) or numbers.unit:
+        return
+    units = list(dict.fromkeys(text.strip() for text in texts.data.tolist()))
+    if max(map(len, units)) < 2 and texts.header.lower() not in ("", "unit", "units"):
+        return  # Single letters are more often grades than amperes and volts.
+    if len(units) == 1 and units[0] not in ("1", "-"):
+        numbers.unit = units[0]
+    elif len(units) > 1 and all(map(is_unit, units)):
+
+        def refuse() -> None:
+            raise InputError(f"{numbers.name!r} mixes the units {listing(units)}. Convert to one.")
+
+        numbers.check = refuse
 
 
 def _with_moments(

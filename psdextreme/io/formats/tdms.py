@@ -11,6 +11,7 @@ import numpy as np
 
 from psdextreme._checks import Array
 from psdextreme.errors import InputError
+from psdextreme.io.abscissa import rank
 from psdextreme.io.arrays import Index
 from psdextreme.io.catalog import Attributes, Axis, Catalog, Kind, Variable
 from psdextreme.io.formats import Request, damaged, extra
@@ -73,6 +74,8 @@ def load(path: Path, request: Request, stack: ExitStack) -> Catalog:
         catalog.attrs[""] = Attributes(file.properties)
         for group in file.groups():
             catalog.attrs[group.name] = Attributes(group.properties)
+            # LabVIEW writes an increment of 1 where it knows none, so a time channel wins.
+            timed = any(rank("time", channel.name) == 3 for channel in group.channels())
             for channel in group.channels():
                 if len(channel) > path.stat().st_size:
                     raise InputError(f"{channel.name!r} declares more values than the file holds.")
@@ -80,7 +83,11 @@ def load(path: Path, request: Request, stack: ExitStack) -> Catalog:
                     data, own = _Channel(channel, lock), channel.properties
                     catalog.add(
                         Variable(
-                            group.name, channel.name, data, Attributes(own), axis=_waveform(own)
+                            group.name,
+                            channel.name,
+                            data,
+                            Attributes(own),
+                            axis=None if timed else _waveform(own),
                         )
                     )
     catalog.omitted += [f"npTDMS reports: {text.rstrip('.')}." for text in heard]

@@ -24,6 +24,7 @@ from psdextreme.io.formats import Request, ndbc
 from psdextreme.io.formats.cells import Notation, decimal_mark
 from psdextreme.io.formats.dialect import BLANKS, checked_delimiter, headings, line_of, sniff
 from psdextreme.io.formats.layout import Layout, Line, find_layout, valued
+from psdextreme.io.formats.specification import banded
 from psdextreme.io.formats.table import Table
 from psdextreme.io.limits import check_count, check_memory
 
@@ -52,6 +53,8 @@ def load(path: Path, request: Request, stack: ExitStack) -> Catalog:
     head = _head(text)
     delimiter = _delimiter(head, request)
     lines = list(_lines(head, 1, delimiter))
+    if found := banded([[] if line.comment else line.cells for line in lines], request.decimal):
+        return found
     layout = find_layout(
         lines,
         partial(headings, delimiter=delimiter),

@@ -13,7 +13,7 @@ from psdextreme.errors import InputError
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _DATE = (
     r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](?:\d{4}|\d\d)"
-    r"|\d\d?[ -][a-z]{3,9}[ -](?:\d{4}|\d\d)|[a-z]{3,9} \d\d?,? \d{4}"
+    r"|\d{1,5} days?|\d\d?[ -][a-z]{3,9}[ -](?:\d{4}|\d\d)|[a-z]{3,9} \d\d?,? \d{4}"
 )
 _CLOCK = (
     r"(?P<a>\d{1,3}):(?P<b>\d\d)(?::(?P<c>\d\d))?(?:[.,](?P<fraction>\d{1,12}))?"
@@ -36,6 +36,8 @@ def is_stamp(cell: str, date_format: str | None = None) -> bool:
 
 def _day(text: str, *, day_first: bool) -> int | None:
     parts = re.findall(r"\d+|[a-z]+", text.lower())
+    if parts[1].startswith("day"):  # A duration, as pandas writes it.
+        return int(parts[0])
     if parts[0].isalpha():
         parts[:2] = parts[1::-1]
     elif len(parts[0]) == 4:

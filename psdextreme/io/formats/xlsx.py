@@ -13,6 +13,7 @@ from psdextreme.io.catalog import Catalog
 from psdextreme.io.formats import Request, damaged, extra
 from psdextreme.io.formats.cells import Notation, decimal_mark
 from psdextreme.io.formats.layout import Line, find_layout, valued
+from psdextreme.io.formats.specification import banded
 from psdextreme.io.formats.table import Table
 from psdextreme.io.labels import listing
 from psdextreme.io.limits import check_count, check_expansion
@@ -109,6 +110,8 @@ def load(path: Path, request: Request, stack: ExitStack) -> Catalog:
     typed = ((number, value) for number, row in rows for value in row if isinstance(value, str))
     point = request.decimal or decimal_mark(typed, None) or "."
     lines = _lines(rows, point)
+    if found := banded([line.cells for line in lines[:1000]], point):
+        return found
     layout = find_layout(lines[:1000], _headings, request.date_format, delimited=False)
     table = Table(layout, Notation(point), unit="row")
     table.add_lines(table.without_footer(lines[layout.first :]))
