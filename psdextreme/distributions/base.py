@@ -79,6 +79,14 @@ class Distribution(ABC):
     def _support(self) -> tuple[ArrayLike, ArrayLike]:
         return -np.inf, np.inf
 
+    def _chance(self, x: Array, upper: bool) -> Array:
+        """`sf` or `cdf` in an integrand. An override must be faster and just as accurate."""
+        return np.exp(self._logsf(x) if upper else self._logcdf(x))
+
+    def _at_scores(self, scores: Array) -> Array | None:
+        """The quantiles at normal scores, not yet broadcast, if a formula saves work."""
+        return None
+
     def _ppf(self, p: Array) -> Array:
         return self._invert(p, 1 - p)
 

@@ -17,7 +17,7 @@ _LOG_ROOT_2PI = 0.5 * np.log(2 * np.pi)
 def standardise(x: ArrayLike, loc: ArrayLike, scale: ArrayLike) -> Array:
     """(x - loc) / scale, where a constant counts as reached at its own value."""
     z = np.subtract(x, loc) / scale
-    return np.where(np.isnan(z), np.inf, z)
+    return z if np.all(scale) else np.where(np.isnan(z), np.inf, z)
 
 
 def rescale_density(log_density: Array, x: Array, loc: Array, scale: Array) -> Array:
@@ -61,7 +61,8 @@ class _LocationScale(_Family):
         return standardise(x, self.loc, self.scale)
 
     def _x(self, z: ArrayLike) -> Array:
-        return self.loc + np.where(self.scale > 0, self.scale * z, 0.0)
+        offset = self.scale * z
+        return self.loc + (offset if self.scale.all() else np.where(self.scale > 0, offset, 0.0))
 
     def _logpdf(self, x: Array) -> Array:
         return rescale_density(self._standard_logpdf(self._z(x)), x, self.loc, self.scale)
@@ -105,6 +106,12 @@ class Normal(_LocationScale):
 
     def _logsf(self, x: Array) -> Array:
         return special.log_ndtr(-self._z(x))
+
+    def _chance(self, x: Array, upper: bool) -> Array:
+        return special.ndtr(-self._z(x) if upper else self._z(x))
+
+    def _at_scores(self, scores: Array) -> Array:
+        return self._x(scores)
 
     def _standard_logpdf(self, z: Array) -> Array:
         return -0.5 * z**2 - _LOG_ROOT_2PI
@@ -178,6 +185,12 @@ class Lognormal(_Family):
 
     def _logsf(self, x: Array) -> Array:
         return special.log_ndtr(-self._z(x))
+
+    def _chance(self, x: Array, upper: bool) -> Array:
+        return special.ndtr(-self._z(x) if upper else self._z(x))
+
+    def _at_scores(self, scores: Array) -> Array:
+        return self._x(scores)
 
     def _logpdf(self, x: Array) -> Array:
         of_log = np.where(x > 0, -0.5 * self._z(x) ** 2 - _LOG_ROOT_2PI - np.log(x), -np.inf)
@@ -258,9 +271,16 @@ class GEV(_LocationScale):
         y = self._log_hazard(z)
         return np.where(np.isfinite(y), (1 + self.xi) * y - np.exp(y), -np.inf)
 
+    def _chance(self, x: Array, upper: bool) -> Array:
+        log_cdf = self._logcdf(x)
+        return -np.expm1(log_cdf) if upper else np.exp(log_cdf)
+
+    def _at_scores(self, scores: Array) -> Array:
+        return self._from_hazard(-special.log_ndtr(scores))
+
     def _from_hazard(self, hazard: Array) -> Array:
         reduced = -np.log(hazard)
-        return self._x(reduced * special.exprel(self.xi * reduced))
+        return self._x(reduced * special.exprel(self.xi * reduced) if self.xi.any() else reduced)
 
     def _ppf(self, p: Array) -> Array:
         return self._from_hazard(-np.log(p))
@@ -340,6 +360,13 @@ class Weibull(_LocationScale):
 
     def _logsf(self, x: Array) -> Array:
         return -(np.maximum(self._z(x), 0) ** self.modulus)
+
+    def _chance(self, x: Array, upper: bool) -> Array:
+        log_sf = self._logsf(x)
+        return np.exp(log_sf) if upper else -np.expm1(log_sf)
+
+    def _at_scores(self, scores: Array) -> Array:
+        return self._x((-special.log_ndtr(-scores)) ** (1 / self.modulus))
 
     def _standard_logpdf(self, z: Array) -> Array:
         m = self.modulus

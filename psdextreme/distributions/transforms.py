@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from psdextreme._checks import Array, finite
 from psdextreme.distributions.base import Distribution, parameters
-from psdextreme.distributions.families import rescale_density, standardise
+from psdextreme.distributions.families import _Family, rescale_density, standardise
 from psdextreme.errors import InputError
 
 
@@ -57,6 +57,23 @@ class Affine(Distribution):
     def _logsf(self, x: Array) -> Array:
         return self._either("_logsf", "_logcdf", self._z(x))
 
+    def _way(self) -> int:
+        """The sign that all scales share, or 0."""
+        return int((self.scale > 0).all()) - int((self.scale < 0).all())
+
+    def _chance(self, x: Array, upper: bool) -> Array:
+        way = self._way()
+        if not way:
+            return super()._chance(x, upper)
+        smooth = isinstance(self.base, _Family) and np.all(np.less(*self.base._support()))
+        z = (x - self.shift) / self.scale if way > 0 or smooth else self._z(x)
+        return self.base._chance(z, upper == (way > 0))
+
+    def _at_scores(self, scores: Array) -> Array | None:
+        way = self._way()
+        z = self.base._at_scores(way * scores) if way else None
+        return None if z is None else self.shift + self.scale * z
+
     def _logpdf(self, x: Array) -> Array:
         z = standardise(x, self.shift, self.scale)
         return rescale_density(self.base._logpdf(z), x, self.shift, self.scale)
@@ -96,6 +113,12 @@ class Delegate(Distribution):
 
     def _logpdf(self, x: Array) -> Array:
         return self._inner._logpdf(x)
+
+    def _chance(self, x: Array, upper: bool) -> Array:
+        return self._inner._chance(x, upper)
+
+    def _at_scores(self, scores: Array) -> Array | None:
+        return self._inner._at_scores(scores)
 
     def _ppf(self, p: Array) -> Array:
         return self._inner._ppf(p)
