@@ -30,11 +30,11 @@ _EPSILON = np.finfo(float).eps
 def at_scores(part: Distribution, scores: Array) -> Array:
     """The quantiles of `part` at normal scores, each from its own tail. Channels come last."""
     chance = special.ndtr(-np.abs(scores))
-    if not part.shape:
+    if math.prod(part.shape) == 1:
         x = np.empty(scores.shape)
         for rows, inverse in ((scores > 0, part._isf), (scores <= 0, part._ppf)):
             if rows.any():
-                x[rows] = inverse(chance[rows])
+                x[rows] = inverse(chance[rows].reshape(-1, *part.shape)).ravel()
     else:
         chance = np.broadcast_to(chance, (len(scores), *part.shape))
         above = scores > 0
@@ -46,6 +46,14 @@ def at_scores(part: Distribution, scores: Array) -> Array:
             x[high] = np.where(above[high], part._isf(chance[high]), x[high])
     lost = np.isnan(x)  # Some of SciPy's inverses give up far out in a tail.
     return np.where(lost, np.where(scores > 0, *part.support()[::-1]), x) if lost.any() else x
+
+
+def is_rough(part: Distribution) -> bool:
+    """Whether kinks or steps keep the trapezoid rule from most of this part's channels."""
+    x = at_scores(part, _rules.SCORES[:, None])
+    low, high = at_scores(part, np.array([[-3.0], [3.0]]))
+    trusted = _rules.trapezoid(special.ndtr(2 * (x - low) / (high - low) - 2))[1]
+    return bool(np.mean(trusted | (low == high)) < 0.5)
 
 
 def rounding_share(x: Array, offset: Array | float) -> Array:

@@ -55,7 +55,8 @@ class RestsOnSamples(Distribution):
         at, upper = super()._at_probability, q < p
         if upper.all():
             return at("q", q, True)
-        return np.where(upper, at("q", np.where(upper, q, 0.5), True), at("p", p, False))
+        above: Array = at("q", np.where(upper, q, 0.5), True)
+        return np.where(upper, above, np.asarray(at("p", p, False)))
 
 
 def _warn_beyond(

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
@@ -11,10 +11,11 @@ from scipy import special
 
 from psdextreme._checks import Array, PerChannel, Seed, finite
 from psdextreme.distributions._bare import bare
-from psdextreme.distributions._pair import Pair, Tail, at_scores
+from psdextreme.distributions._pair import Pair, Tail, at_scores, is_rough
 from psdextreme.distributions._partial_sum import PartialSum
 from psdextreme.distributions.base import Distribution
 from psdextreme.distributions.empirical import Empirical, RestsOnSamples, draw_shape
+from psdextreme.distributions.families import Normal
 from psdextreme.distributions.operands import align, as_distribution
 from psdextreme.distributions.transforms import part_at
 from psdextreme.errors import InputError
@@ -42,6 +43,20 @@ def _merged(samples: list[Empirical]) -> list[Empirical]:
     return samples
 
 
+def _with_one_normal(parts: list[Distribution]) -> list[Distribution]:
+    normals = [part for part in parts if type(part) is Normal]
+    if len(normals) < 2:
+        return parts
+    scale = reduce(np.hypot, (part.scale for part in normals))
+    merged = Normal(sum(part.loc for part in normals), scale)
+    return [merged, *(part for part in parts if type(part) is not Normal)]
+
+
+def _spread(part: Distribution) -> Array:
+    low, high = at_scores(part, np.array([[-1.0], [1.0]]))
+    return high - low
+
+
 class Sum(RestsOnSamples):
     """The sum of independent quantities, given in `parts`. See `combine`."""
 
@@ -54,28 +69,29 @@ class Sum(RestsOnSamples):
         return [part for part in self.parts if isinstance(part, Empirical)]
 
     @cached_property
-    def _quartiles(self) -> list[Array]:
-        """For each part, shape (3, n_channels or 1)."""
-        return [at_scores(part, np.array([[-0.6745], [0.0], [0.6745]])) for part in self.parts]
+    def _medians(self) -> list[Array]:
+        return [part.median() for part in self.parts]
 
-    @cached_property
+    @property
     def _centre(self) -> Array:
-        return np.reshape(sum(quartiles[1] for quartiles in self._quartiles), self.shape)
+        return np.asarray(sum(self._medians))
 
     @cached_property
     def _pair(self) -> Pair:
-        """The widest smooth part takes in the narrower ones in turn, and then the raw samples."""
-        widths = np.broadcast_arrays(
-            *(quartiles[2] - quartiles[0] for quartiles in self._quartiles)
-        )
-        shares = np.nan_to_num(widths / np.sum(widths, axis=0)).mean(axis=1)
-        ordered = [self.parts[i] for i in np.argsort(-shares)]
-        smooth = [part for part in ordered if not isinstance(part, Empirical)]
-        queue = smooth + _merged(self._samples())[::-1]
-        if len(smooth) < 2 and not shares[[part in smooth for part in self.parts]].any():
+        """The widest part takes in the others in turn: smooth ones, rough ones, raw samples."""
+        samples = _merged(self._samples())[::-1]
+        queue = [part for part in self.parts if not isinstance(part, Empirical)]
+        if len(self.parts) > 2:
+            whole = sum(map(_spread, self.parts))
+            if any(type(part) is not Normal for part in self.parts):
+                queue = _with_one_normal(queue)
+            share = {id(part): np.nan_to_num(_spread(part) / whole).mean() for part in queue}
+            queue.sort(key=lambda part: (is_rough(part), -share[id(part)]))
+        if not queue:
             # Steps make poor polynomials, so sums of samples alone are nested as they are.
-            rest = queue[:-1]
-            return Pair(queue[-1], Sum(*rest) if rest[1:] else rest[0], may_swap=False)
+            *rest, last = samples
+            return Pair(last, Sum(*rest) if rest[1:] else rest[0], may_swap=False)
+        queue += samples
         total = queue[0]
         for count, part in enumerate(queue[1:], start=2):
             may_swap = count == 2 and not isinstance(part, Empirical)
@@ -116,7 +132,7 @@ class Sum(RestsOnSamples):
         z = np.where(inside, x, self._centre)
         if isinstance(self._pair.over, Empirical) and not isinstance(self._pair.other, PartialSum):
             return np.where(inside, np.log(self._each(Tail.density, upper, z)), -np.inf)
-        width = np.reshape(sum(q[2] - q[0] for q in self._quartiles), self.shape)
+        width = np.reshape(sum(map(_spread, self.parts)), self.shape)
         step = 1e-4 * np.maximum(width, np.abs(z - self._centre))
         for _ in range(6):
             step = np.maximum(step, 16 * np.spacing(np.abs(z)))
@@ -136,22 +152,15 @@ class Sum(RestsOnSamples):
         chances = np.array([np.minimum(chance ** (1 / n), 1 - 1e-9), chance, chance / n])
         scores = (-way * special.ndtri(chances)).reshape(-1, math.prod(self.shape))
         points = [at_scores(part, scores).reshape(chances.shape) for part in self.parts]
-        near, _, far = sum(points)
-        if self._samples():  # A lower tail includes its level, so its shares are not strict.
-            low, high = self.support()
-            near = np.where(upper, near, np.nextafter(np.minimum(near, high), np.inf))
-            far = np.where(upper, far, np.maximum(far, low))
-        medians = [
-            np.broadcast_to(q[1], self.shape or 1).reshape(self.shape) for q in self._quartiles
-        ]
-        offsets = [point[1] - median for point, median in zip(points, medians, strict=True)]
+        near, _, far = np.sum(points, axis=0)
+        offsets = [point[1] - median for point, median in zip(points, self._medians, strict=True)]
         guess = self._centre + way * np.hypot.reduce(offsets, axis=0)
         # An inverse that is computed as ppf(1 - q) is infinite from q = 1e-17 on.
         far = np.where(np.isfinite(far), far, near + 1e3 * (near - self._centre))
         bracket = np.minimum(near, far), np.maximum(near, far)
         return self._each(Tail.quantile, upper, chance, guess, *bracket)
 
-    def _support(self) -> tuple[Array, Array]:
+    def _support(self) -> tuple[ArrayLike, ArrayLike]:
         lows, highs = zip(*(part.support() for part in self.parts), strict=True)
         return sum(lows), sum(highs)
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from psdextreme._channels import LabelsLike
+from psdextreme._channels import LabelsLike, first_of, flagged
 from psdextreme._checks import (
     Array,
     PerChannel,
@@ -69,6 +69,15 @@ def tolerance_factor(
     3.028
     """
     return factor_at(n, special.ndtri(probability("p", p)), confidence, method)[()]
+
+
+def warn_if_unsafe(level: float) -> None:
+    if level < 0.5:
+        message = (
+            "a p or a confidence below 0.5 gives a bound on the unsafe side. For minima or "
+            "strengths, keep both high and pass side='min'."
+        )
+        warn(ValidityWarning(message))
 
 
 def _first(enough: Callable[[int], bool], start: int) -> int:
@@ -224,13 +233,7 @@ def tolerance_bound(
         )
     if shares.size == 0:
         raise InputError("p must not be empty.")
-    if shares.min() < 0.5 or level < 0.5:
-        warn(
-            ValidityWarning(
-                "a p or a confidence below 0.5 gives a bound on the unsafe side. For minima or "
-                "strengths, keep both high and pass side='min'."
-            )
-        )
+    warn_if_unsafe(min(shares.min(), level))
     reduced, flat = reduce(rows, family, side, channels), shares.ravel()
     if family == "any":
         bound = _order_bound(reduced.values, n, flat, level)
@@ -267,4 +270,12 @@ def basis_value(
         "has negative strengths",
         "Give compressive strengths as magnitudes.",
     )
-    return tolerance_bound(sample, family, p=p, confidence=0.95, side="min", names=names)
+    value = tolerance_bound(sample, family, p=p, confidence=0.95, side="min", names=names)
+    if np.any(value < 0):
+        _, who, others = first_of(value < 0, channels.names)
+        message = (
+            f"the {basis}-basis value of {who} is negative{others}: the specimens are too few or "
+            f"too scattered for the {family} family. Use 'lognormal' or 'weibull'."
+        )
+        warn(ValidityWarning(message, flagged(value < 0, channels.names)))
+    return value

@@ -7,7 +7,7 @@ from psdextreme._channels import LabelsLike
 from psdextreme._checks import Array, Side, choice, finite, probability, scalar
 from psdextreme.distributions import Distribution, Lognormal, Normal
 from psdextreme.errors import InputError
-from psdextreme.estimation.bounds import Method, factor_at
+from psdextreme.estimation.bounds import Method, factor_at, warn_if_unsafe
 from psdextreme.estimation.fitting import signed
 from psdextreme.estimation.pivots import line_weights
 from psdextreme.estimation.samples import Channels, Reduced, as_rows, mean_and_sd, reduce
@@ -67,6 +67,7 @@ def conservative_fit(
     if levels.ndim != 1 or np.unique(levels).size < 2:
         raise InputError("scores must list at least two different numbers.")
     level = scalar("confidence", probability("confidence", confidence))
+    warn_if_unsafe(level)
     reduced = reduce(rows, family, side, channels)
     mean, sd = mean_and_sd(reduced.values)
     shift, stretch = line_weights(levels) @ factor_at(rows.shape[1], levels, level, method)

@@ -319,7 +319,7 @@ def fit(
     dead = np.zeros(len(rows), bool)
     if family in OF_MAGNITUDE:
         factor = signs(data.lower, data.upper, family, channels)
-        dead = ~(data.lower.any(axis=1) | data.upper.any(axis=1))
+        dead[:] = ~(data.lower.any(axis=1) | data.upper.any(axis=1))
     if np.any(factor < 0):
         data = data.mapped(lambda x: x * factor[:, None])
     parameters = _parameters(data, family, method, channels)

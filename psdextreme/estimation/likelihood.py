@@ -100,7 +100,7 @@ def _terms(family: Standard, low: Array, high: Array) -> tuple[Array, ...]:
     a, b = _or_zero(np.exp(at_low - mass)), _or_zero(np.exp(at_high - mass))
     interval = (mass, -a, b, -_or_zero(a * slope_low) - a * a, a * b)
     interval_hh = _or_zero(b * slope_high) - b * b
-    point = (at_low, slope_low, 0.0, curve, 0.0, 0.0)
+    point: tuple[Array | float, ...] = (at_low, slope_low, 0.0, curve, 0.0, 0.0)
     return tuple(
         np.where(low == high, *pair) for pair in zip(point, (*interval, interval_hh), strict=True)
     )

@@ -51,7 +51,9 @@ class Channels:
         """Drop the last axis, of channels, if the sample had none."""
         return values.reshape(values.shape[:-1] + self.shape)[()]
 
-    def refuse(self, bad: Array, fault: str, remedy: str, kind: type[FitError] = FitError) -> None:
+    def refuse(
+        self, bad: ArrayLike, fault: str, remedy: str, kind: type[FitError] = FitError
+    ) -> None:
         if np.any(bad):
             _, who, others = first_of(bad, self.names)
             who = who if self.shape or self.names else "the sample"
@@ -162,4 +164,6 @@ def reduce(rows: Array, family: str, side: Side, channels: Channels) -> Reduced:
 def mean_and_sd(rows: Array) -> tuple[Array, Array]:
     """With n - 1 in the variance, and exactly zero scatter for a constant channel."""
     offsets = rows - rows[:, :1]
-    return rows[:, 0] + offsets.mean(axis=1), offsets.std(axis=1, ddof=1)
+    size = np.maximum(np.ptp(offsets, axis=1), 1e-300)
+    offsets /= size[:, None]
+    return rows[:, 0] + size * offsets.mean(axis=1), size * offsets.std(axis=1, ddof=1)

@@ -12,7 +12,7 @@ from psdextreme.distributions import Distribution, Largest, Lognormal, Normal, c
 from psdextreme.distributions.operands import align
 from psdextreme.distributions.sums import as_loads
 from psdextreme.errors import InputError, ValidityWarning, collect_warnings, warn
-from psdextreme.extremes import limit_load
+from psdextreme.extremes.limit import Accuracy, limit_load
 from psdextreme.spectra import Spectrum
 
 Method = Literal["exact", "lognormal"]
@@ -128,7 +128,7 @@ def maneuver_load(
     side: Side = "max",
     method: Method = "exact",
     model: str = "slepian",
-    accuracy: Literal["standard", "high"] = "standard",
+    accuracy: Accuracy = "standard",
     progress: Progress | None = None,
 ) -> Distribution:
     """A load that is steady during a maneuver plus the largest random load in that time.

@@ -54,6 +54,18 @@ def test_scipys_newer_distributions_per_channel():
     assert total[1].ppf(0.08) == pytest.approx(0.4)
 
 
+@pytest.mark.parametrize("single", [0.0, [0.0]])
+def test_a_single_channel_serves_all(single):
+    total = combine(Normal(single, 3), Normal([1, 2], 4, names=["a", "b"]), Normal(single, 12))
+    same_tails(total, stats.norm([1, 2], 13), CHANCES[:, None])
+
+
+def test_two_normals_beside_a_rough_load():
+    z = np.array([0.0, 3.0, 8.0])
+    total = combine(Normal(1, 0.6), Weibull(1, 1), Normal(-1, 0.8))
+    assert_allclose(total.sf(z), stats.exponnorm.sf(z, 1), rtol=1e-6)
+
+
 def test_heavy_tails():
     same_tails(combine(stats.cauchy(1, 2), stats.cauchy(0, 0.002)), stats.cauchy(1, 2.002))
 

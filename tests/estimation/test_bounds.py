@@ -134,6 +134,10 @@ def test_doubtful_requests_warn():
         tolerance_bound(SAMPLE[:8], "normal", method="merchant")
     with pytest.warns(ValidityWarning, match="side='min'"):
         tolerance_bound(SAMPLE, "normal", p=0.01)
+    with pytest.warns(ValidityWarning, match="unsafe side"):
+        conservative_fit(SAMPLE, confidence=0.1)
+    with pytest.warns(ValidityWarning, match="is negative"):
+        basis_value([1, 20, 3], "normal", "A")
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""How often each confidence bound holds, by simulation; and fitted values published by others.
+"""How often each confidence bound holds, by simulation; and values published by others.
 
 Run as ``python -m validation.cases.confidence_bounds`` for the tables of docs/estimation.md.
 """
@@ -54,6 +54,12 @@ def checks(quick: bool) -> Iterator[Check]:
     yield Check(
         "Binomial law", "runs for a distribution-free B-basis", 29, runs_needed(0.9, 0.95), 0
     )
+    # The mean and standard deviation of the 18 strengths in cmstatr's validation against STAT17.
+    mean, sd = 141.917883, 6.217620 * np.sqrt(18 / 17)
+    for basis, p, printed in (("A", 0.99, 120.336), ("B", 0.9, 129.287)):
+        value = mean - tolerance_factor(18, p, 0.95) * sd
+        source = "STAT17, whose factors are approximate"
+        yield Check(source, f"normal {basis}-basis value", printed, value, 2e-4, relative=True)
     draws = 1500 if quick else 40_000
     allowed = 4 * np.sqrt(0.9 * 0.1 / draws)
     for family, population in POPULATIONS.items():
