@@ -171,7 +171,7 @@ def both_routes(
 def short_blocks(statistics: Statistics) -> Array:
     """Which channels have too few cycles in a block for its maximum to count as an extreme."""
     cycles = statistics.crossing_rate * (statistics.block or np.nan)
-    return ((statistics.std > 0) & (cycles < _ENOUGH_CYCLES)).any(axis=0)
+    return np.asarray(((statistics.std > 0) & (cycles < _ENOUGH_CYCLES)).any(axis=0))
 
 
 def block_periods(

@@ -47,9 +47,21 @@ def move_square(typing: Any, source: Any, row: Any, column: Any, target: Any, at
     return numba.void(source, numba.intp, numba.intp, target, numba.intp), generate
 
 
+def _plus(builder: Any, total: Any, factors: tuple[Any, ...]) -> Any:
+    """`total` plus one value, or plus the product of two with a single rounding."""
+    if len(factors) == 1:
+        return builder.fadd(total, factors[0])
+    name = "llvm.fma.f64" if total.type == _DOUBLE else f"llvm.fma.v{LANES}f64"
+    kind = ir.FunctionType(total.type, [total.type] * 3)
+    return builder.call(
+        cgutils.get_or_insert_function(builder.module, kind, name), [*factors, total]
+    )
+
+
 def _summing(count: int, terms: Callable[..., list[Any]]) -> Any:
     """An intrinsic `(x, y, c)` for the sums over i of `count` terms in x[i], y[i] and c.
 
+    A term is given by its factors.
     `x` and `y` are contiguous, and `y` is at least as long. The arithmetic is in float64.
     """
 
@@ -71,7 +83,7 @@ def _summing(count: int, terms: Callable[..., list[Any]]) -> Any:
             with cgutils.for_range_slice(builder, first, last, n.type(step)) as (i, _):
                 values = terms(builder, load(0, i, c.type), load(1, i, c.type), c)
                 for slot, value in zip(slots, values, strict=True):
-                    builder.store(builder.fadd(builder.load(slot), value), slot)
+                    builder.store(_plus(builder, builder.load(slot), value), slot)
             return [builder.load(slot) for slot in slots]
 
         def across(vector: Any) -> Any:
@@ -94,24 +106,17 @@ def _summing(count: int, terms: Callable[..., list[Any]]) -> Any:
     return intrinsic(typed)
 
 
-def _powers(builder: Any, x: Any, y: Any, c: Any) -> list[Any]:
-    d = builder.fsub(x, c)
+def _moments(builder: Any, x: Any, y: Any, c: Any) -> list[tuple[Any, ...]]:
+    d, step = builder.fsub(x, c), builder.fsub(x, y)
     square = builder.fmul(d, d)
-    return [d, square, builder.fmul(square, d), builder.fmul(square, square)]
+    return [(d,), (d, d), (square, d), (square, square), (step, step)]
 
 
-def _squared_difference(builder: Any, x: Any, y: Any, c: Any) -> list[Any]:
-    d = builder.fsub(x, y)
-    return [builder.fmul(d, d)]
+def _product(builder: Any, x: Any, y: Any, c: Any) -> list[tuple[Any, ...]]:
+    return [(builder.fsub(x, c), y)]
 
 
-def _product(builder: Any, x: Any, y: Any, c: Any) -> list[Any]:
-    return [builder.fmul(builder.fsub(x, c), y)]
-
-
-#: The sums of (x - c) to the powers 1 to 4.
-sum_powers = _summing(4, _powers)
-#: The sum of (x - y)².
-sum_squared_differences = _summing(1, _squared_difference)
+#: The sums of (x - c) to the powers 1 to 4, and of (x - y)².
+sum_powers = _summing(5, _moments)
 #: The sum of (x - c) y.
 sum_products = _summing(1, _product)

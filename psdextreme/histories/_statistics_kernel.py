@@ -16,7 +16,6 @@ from psdextreme.histories._lanes import (
     move_square,
     sum_powers,
     sum_products,
-    sum_squared_differences,
 )
 
 # Nothing here allocates, and counting the references to each slice would double the time.
@@ -27,8 +26,8 @@ TILE = 512
 HALO = 32
 #: Samples on each side of a peak against which it is judged to be a spike.
 _NEIGHBOURS = 8
-#: Rows transposed together, so that their cache lines serve all the channels that share them.
-_ROWS = 128
+#: Rows transposed together: enough to fill a cache line, few enough to be read in order.
+_ROWS = 16
 _HALFWAY = np.array(
     [(-1) ** k * math.comb(2 * HALO - 1, k) / (HALO - 0.5 - k) for k in range(2 * HALO)]
 )
@@ -55,7 +54,7 @@ def _transpose(source: Array, target: Array, at: int) -> None:
         whole_rows = last - (last - first) % LANES
         for column in range(0, whole_columns, LANES):
             for row in range(first, whole_rows, LANES):
-                move_square(source, row, column, target, at + row)
+                move_square(source, row, column, target, at + row)  # type: ignore[call-arg]
         for column in range(0 if whole_rows < last else whole_columns, n_columns):
             begin = whole_rows if column < whole_columns else first
             _copy(source[begin:last, column], target[column, at + begin :])
@@ -68,28 +67,24 @@ def _copy(source: Array, target: Array) -> None:
 
 
 @_kernel()
-def _power_sums(x: Array) -> tuple[float, float, float, float, float, float]:
-    """An origin among the finite samples, their number, and their power sums about it."""
-    origin = np.float64(x[0])
-    s1, s2, s3, s4 = sum_powers(x, x, origin)
-    if math.isfinite(s1):
-        return origin, float(len(x)), s1, s2, s3, s4
-    n = s1 = s2 = s3 = s4 = 0.0
-    for i in range(len(x)):
-        if abs(x[i]) < np.inf:
-            if n == 0:
-                origin = np.float64(x[i])
-            d = np.float64(x[i]) - origin
-            n, s1, s2, s3, s4 = n + 1, s1 + d, s2 + d * d, s3 + d * d * d, s4 + (d * d) * (d * d)
-    return origin, n, s1, s2, s3, s4
-
-
-@_kernel()
 def _add_moments(x: Array, sums: np.void) -> bool:
-    """Merge a tile by the pairwise formulas of Pébay (2008). Tell whether it was free of gaps."""
-    origin, nb, s1, s2, s3, s4 = _power_sums(x)
-    if nb == 0:
-        return False
+    """Merge a tile by the pairwise formulas for moments. Tell whether it was free of gaps."""
+    origin, nb, steps = np.float64(x[0]), float(len(x)), len(x) - 1
+    s1, s2, s3, s4, squares = sum_powers(x[1:], x, origin)
+    if not math.isfinite(origin + s1):
+        nb, steps, s1, s2, s3, s4, squares = 0.0, 0, 0.0, 0.0, 0.0, 0.0, 0.0
+        for i in range(len(x)):
+            if not math.isfinite(x[i]):
+                continue
+            origin = origin if nb else np.float64(x[i])
+            d = x[i] - origin
+            nb, s1, s2, s3, s4 = nb + 1, s1 + d, s2 + d**2, s3 + d**3, s4 + d**4
+            if i and math.isfinite(x[i - 1]):
+                steps, squares = steps + 1, squares + (np.float64(x[i]) - x[i - 1]) ** 2
+        if nb == 0:
+            return False
+    sums["steps"] += steps
+    sums["step_squares"] += squares
     shift = s1 / nb
     b2 = s2 - shift * s1
     b3 = s3 - shift * (3 * s2 - 2 * shift * s1)
@@ -110,22 +105,20 @@ def _add_moments(x: Array, sums: np.void) -> bool:
 
 
 @_kernel()
-def _add_steps(x: Array, level: float, sums: np.void) -> None:
-    """Count the rises through `level`, and sum the squared steps, but none across a gap."""
-    crossings, steps = np.int32(0), len(x) - 1
-    (squares,) = sum_squared_differences(x[1:], x, 0.0)
-    for i in range(len(x) - 1):
-        crossings = np.int32(crossings + np.int32((x[i] < level) & (x[i + 1] >= level)))
-    if not math.isfinite(squares):
-        crossings, squares, steps = np.int32(0), 0.0, 0
+def _add_crossings(before: float, x: Array, level: float, whole: bool, sums: np.void) -> None:
+    """Count a tile's rises through `level`, none across a gap, and the step from `before` it."""
+    step, crossings = np.float64(x[0]) - before, np.int32(0)
+    if math.isfinite(step):
+        sums["steps"] += 1
+        sums["step_squares"] += step * step
+        sums["crossings"] += before < level <= x[0]
+    if whole:
         for i in range(len(x) - 1):
-            step = np.float64(x[i + 1]) - np.float64(x[i])
-            if abs(step) < np.inf:
-                crossings = np.int32(crossings + np.int32((x[i] < level) & (x[i + 1] >= level)))
-                squares, steps = squares + step * step, steps + 1
-    sums["crossings"] += crossings
-    sums["step_squares"] += squares
-    sums["steps"] += steps
+            crossings = np.int32(crossings + np.int32((x[i] < level) & (x[i + 1] >= level)))
+        sums["crossings"] += crossings
+    else:
+        for i in range(len(x) - 1):
+            sums["crossings"] += -np.inf < x[i] < level <= x[i + 1] < np.inf
 
 
 @_kernel()
@@ -295,7 +288,7 @@ def feed(
                 whole = _add_moments(x[first:last], sums[channel])
                 if len(edges) == 0:
                     continue
-                _add_steps(x[max(first - 1, -to_row) : last], level[channel], sums[channel])
+                _add_crossings(x[first - 1], x[first:last], level[channel], whole, sums[channel])
                 begin = first
                 while begin < last:
                     end = min(last, edges[block] - to_row)

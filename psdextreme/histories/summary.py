@@ -110,7 +110,7 @@ def summarise(
     *,
     level: Array | None = None,
     leaders: Array | None = None,
-    ahead: bool = True,
+    ahead: bool = False,
 ) -> Summary:
     """Pass over a run, whose channels come in `parts` that are each read on their own.
 

@@ -1,22 +1,25 @@
 """Feeding the compiled pass with the blocks of one run, in bounded memory."""
 
-from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from contextvars import copy_context
 from dataclasses import dataclass
-from itertools import chain
+from threading import Event, Lock
 from typing import Protocol
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from psdextreme._checks import Array, frozen
-from psdextreme._threads import spans, thread_count
+from psdextreme._threads import spans
 from psdextreme.errors import InputError
 from psdextreme.histories import _statistics_kernel as kernels
 from psdextreme.histories._statistics_kernel import HALO, TILE
 
-_BUFFER_BYTES = 1 << 17
+_BUFFER_BYTES = 1 << 18
+#: A smaller run does not repay a second thread.
+_SHARED_BYTES = 1 << 24
 #: Crossings are counted at the mean of this many first samples, which spares a second pass...
 PILOT = 1 << 16
 #: ...unless that is further than this from the run's mean, in standard deviations.
@@ -31,6 +34,8 @@ class Samples(Protocol):
     def spans(self, rows: slice) -> Sequence[slice]: ...
 
     def read(self, rows: slice) -> Array: ...
+
+    def blocks(self, rows: slice) -> Iterator[Array]: ...
 
 
 @dataclass(frozen=True)
@@ -47,12 +52,15 @@ class InMemory:
     def read(self, rows: slice) -> Array:
         return self.values[rows]
 
+    def blocks(self, rows: slice) -> Iterator[Array]:
+        return map(self.read, self.spans(rows))
+
 
 class Sweep:
     """The sums and peaks of `n` rows, which arrive in blocks of any length.
 
     `edges` are the rows at which the blocks of the block maxima end, the last being `n`.
-    Without them, only moments are taken.
+    Without them, only moments are taken. With `ahead`, a second thread shares the work.
     """
 
     def __init__(
@@ -63,6 +71,7 @@ class Sweep:
         dtype: DTypeLike,
         edges: Array | None = None,
         interpolate: bool = False,
+        ahead: bool = False,
     ) -> None:
         width = len(level)
         self.level = level
@@ -73,9 +82,9 @@ class Sweep:
         self.peaks["value"], self.peaks["position"] = -np.inf, np.nan
         self.tops = np.full((width, len(self._edges), 2), -np.inf)
         self.broken = np.zeros((width, len(self._edges)), bool)
-        self._consume(blocks, n, np.dtype(dtype))
+        self._consume(blocks, n, np.dtype(dtype), ahead)
 
-    def _consume(self, blocks: Iterable[Array], n: int, dtype: np.dtype) -> None:
+    def _consume(self, blocks: Iterable[Array], n: int, dtype: np.dtype, ahead: bool) -> None:
         width = len(self.level)
         span = min(n, TILE * max(1, _BUFFER_BYTES // (TILE * width * dtype.itemsize)))
         buffer = np.empty((width, span + 2 * HALO), dtype)
@@ -83,10 +92,18 @@ class Sweep:
         cursor = np.array([0, HALO, 0], np.int64)
         wishes = _rounded_up(self.level, dtype), self._edges, self._interpolate
         results = self.sums, self.peaks, self.tops, self.broken
-        for block in chain(blocks, [np.full((HALO, width), np.nan, dtype)]):
+
+        def feed(block: Array) -> None:
             by_channel = abs(block.strides[0]) < abs(block.strides[1]) or width == 1
-            samples = np.require(block.T if by_channel else block, dtype, "CA")
+            samples = np.require(block.T if by_channel else block, dtype, ["C", "A"])
             kernels.feed(frozen(samples), by_channel, buffer, cursor, n, *wishes, *results)
+
+        if ahead and n * width * dtype.itemsize > _SHARED_BYTES:
+            _in_turns(iter(blocks), feed)
+        else:
+            for block in blocks:
+                feed(block)
+        feed(np.full((HALO, width), np.nan, dtype))
         if cursor[0] != n:
             raise InputError(f"the run ended before its {n} samples were read.")
 
@@ -107,18 +124,31 @@ def _rounded_up(level: Array, dtype: np.dtype) -> Array:
     return np.where(rounded < level, np.nextafter(rounded, dtype.type(np.inf)), rounded)
 
 
-def read_ahead(samples: Samples, rows: slice, ahead: bool = True) -> Iterator[Array]:
-    """The blocks of `rows`, the next ones being read on a thread while one is worked on."""
-    parts = samples.spans(rows) if rows.stop > rows.start else ()
-    if not ahead or len(parts) < 4 or isinstance(samples, InMemory) or thread_count() == 1:
-        yield from map(samples.read, parts)
-        return
-    with ThreadPoolExecutor(1, thread_name_prefix="psdextreme") as reader:
-        pending = deque([reader.submit(samples.read, parts[0])])
-        for part in parts[1:]:
-            pending.append(reader.submit(samples.read, part))
-            yield pending.popleft().result()
-        yield pending.popleft().result()
+def _in_turns(blocks: Iterator[Array], feed: Callable[[Array], None]) -> None:
+    """Feed the blocks in order from two threads, of which one reads while the other feeds.
+
+    Each feeds what it has read itself, and so finds it in its own core's cache.
+    """
+    reading, feeding, ended = Lock(), Lock(), Event()
+
+    def take_turns() -> None:
+        try:
+            while not ended.is_set():
+                with ExitStack() as turn:
+                    with reading:
+                        block = next(blocks, None)
+                        if block is None:
+                            return
+                        turn.enter_context(feeding)
+                    feed(block)
+                del block
+        finally:
+            ended.set()
+
+    with ThreadPoolExecutor(1, thread_name_prefix="psdextreme") as second:
+        other = second.submit(copy_context().run, take_turns)
+        take_turns()
+        other.result()
 
 
 def sweep(
@@ -133,30 +163,31 @@ def sweep(
     """Pass over `rows`, counting crossings at `level` or, where that is NaN, at the mean."""
     n, at_mean = rows.stop - rows.start, np.isnan(level)
     if not at_mean.any():
-        return Sweep(read_ahead(samples, rows, ahead), n, level, dtype, edges, interpolate)
+        return Sweep(samples.blocks(rows), n, level, dtype, edges, interpolate, ahead)
 
     head, cut = slice(rows.start, rows.start + min(n, PILOT)), rows.start
     held: list[Array] = []
     # Whole spans are held, so that no chunk is inflated twice.
     parts = [part for part in samples.spans(rows) if part.start < head.stop]
     if (parts[-1].stop - cut) * len(level) * np.dtype(dtype).itemsize <= _HELD_BYTES:
-        held, cut = [samples.read(part) for part in parts], parts[-1].stop
+        held, cut = list(samples.blocks(slice(cut, parts[-1].stop))), parts[-1].stop
         first: Iterable[Array] = (
             block[: head.stop - part.start] for block, part in zip(held, parts, strict=True)
         )
     else:
-        first = read_ahead(samples, head, ahead)
+        first = samples.blocks(head)
     level = np.where(at_mean, Sweep(first, min(n, PILOT), level, dtype).mean, level)
 
     def blocks() -> Iterator[Array]:
         yield from held
-        yield from read_ahead(samples, slice(cut, rows.stop), ahead)
+        yield from samples.blocks(slice(cut, rows.stop))
 
-    result = Sweep(blocks(), n, level, dtype, edges, interpolate)
+    result = Sweep(blocks(), n, level, dtype, edges, interpolate, ahead)
     near = np.abs(level - result.mean) <= _LEVEL_TOLERANCE * result.std
     off = at_mean & ~near & (result.std > 0)
     if off.any():
-        again = Sweep(blocks(), n, np.where(off, result.mean, level), dtype, np.array([n]))
+        level = np.where(off, result.mean, level)
+        again = Sweep(blocks(), n, level, dtype, np.array([n]), ahead=ahead)
         result.level, result.sums["crossings"] = again.level, again.sums["crossings"]
     return result
 

@@ -10,3 +10,4 @@ from .samples import read_sample as read_sample
 from .spectrum_file import InterpolationWarning as InterpolationWarning
 from .spectrum_file import read_spectrum as read_spectrum
 from .transfer_file import read_transfer as read_transfer
+from .long_record import PartlyScreenedWarning as PartlyScreenedWarning

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor
-from contextlib import closing
+from contextlib import AbstractContextManager, closing
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Unpack
@@ -105,6 +105,7 @@ def scan(
     campaign = _Campaign(sources(paths), request, checkpoint, skip_bad, progress)
     waiting = campaign.resume()
     if waiting:
+        place: AbstractContextManager[Executor | None]
         if executor is not None:
             place = borrowed(executor)
         else:

@@ -74,6 +74,23 @@ def test_no_bit_depends_on_the_blocks_or_on_other_channels(cuts, between):
         assert getattr(cut, name)[9:11].tobytes() == getattr(alone, name).tobytes()
 
 
+def test_two_threads_in_turn_give_the_same_bits_and_pass_errors_on(monkeypatch):
+    monkeypatch.setattr("psdextreme.histories.sweep._SHARED_BYTES", 0)
+    blocks = np.split(noise(30_000, 9), 100)
+
+    def swept(blocks, ahead):
+        return Sweep(blocks, 30_000, np.zeros(9), "f8", np.array([30_000]), ahead=ahead)
+
+    def failing(after):
+        yield from blocks[:after]
+        raise OSError("bad chunk")
+
+    assert swept(blocks, True).sums.tobytes() == swept(blocks, False).sums.tobytes()
+    for after in (0, 50, 51):
+        with pytest.raises(OSError, match="bad chunk"):
+            swept(failing(after), True)
+
+
 def test_moments_under_a_large_mean_equal_exact_arithmetic():
     x = 1e9 + noise(3000)[:, 0] ** 2
     exact = [Fraction(value) for value in x]

@@ -4,6 +4,7 @@ import os
 import signal
 import subprocess
 import sys
+import time
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 
@@ -82,7 +83,7 @@ def test_processes_need_no_main_guard_and_stop_quietly(files, tmp_path):
 @pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::DeprecationWarning")
 def test_a_dask_cluster_survives_a_killed_worker(tmp_path):
     distributed = pytest.importorskip("distributed")
-    files = [write(tmp_path / f"run{seed}.h5", seed) for seed in range(40)]
+    files = [write(tmp_path / f"run{seed}.h5", seed) for seed in range(12)]
     expected = scan(files, block=5)
     with (
         distributed.LocalCluster(
@@ -97,16 +98,32 @@ def test_a_dask_cluster_survives_a_killed_worker(tmp_path):
         ) as cluster,
         distributed.Client(cluster, set_as_default=False) as client,
     ):
-        pids, killed = client.run(os.getpid), []
+        pids, killed, gate = client.run(os.getpid), [], tmp_path / "go on"
+
+        def hold_after_one_file():
+            from psdextreme.io import scan_task
+
+            summaries, begun = scan_task._summaries, []
+
+            def held(task):
+                deadline = time.monotonic() + 120
+                while begun and not gate.exists() and time.monotonic() < deadline:
+                    time.sleep(0.01)
+                begun.append(task)
+                return summaries(task)
+
+            scan_task._summaries = held
 
         def kill_a_busy_worker(done, total):
             busy = [address for address, tasks in client.processing().items() if tasks]
             if done and busy and not killed:
                 os.kill(pids[busy[0]], getattr(signal, "SIGKILL", signal.SIGTERM))
                 killed.append(done)
+                gate.touch()
 
+        client.run(hold_after_one_file)
         assert_same(scan(files, block=5, executor=client, progress=kill_a_busy_worker), expected)
-        assert killed[0] < len(files)
+        assert killed == [1]
         assert set(pids.values()) - set(client.run(os.getpid).values())
 
         write(files[0], 99)

@@ -93,10 +93,10 @@ def test_every_layout_gives_the_same_bits(tmp_path, monkeypatch, layout):
 def test_compressed_chunks_are_read_once_and_whole(tmp_path, monkeypatch):
     path = write(tmp_path / "a.h5", loads(0, 150_000), chunks=(7000, 3), compression=1)
     monkeypatch.setattr(run_module, "BLOCK_BYTES", 1)
-    asked, read = [], run_module.Run.read
-    monkeypatch.setattr(run_module.Run, "read", lambda *a: asked.append(a[1].start) or read(*a))
+    asked, read = [], h5py.Dataset.__getitem__
+    monkeypatch.setattr(h5py.Dataset, "__getitem__", lambda *a: asked.append(a[1][0]) or read(*a))
     scan(path)
-    assert asked == list(range(0, 150_000, 7000))
+    assert asked == [slice(row, min(row + 7000, 150_000)) for row in range(0, 150_000, 7000)]
 
 
 def test_runs_of_unequal_length_and_channel_patterns(tmp_path):
