@@ -16,7 +16,7 @@ from psdextreme.errors import InputError, ValidityWarning, warn
 
 CLOSED_FORMS = ("normal_extremes", "lognormal", "type1", "type3", "poisson", "vanmarcke")
 #: The characteristic largest values for which Merchant's approximations were made.
-_RANGES = {"lognormal": (1.28, 16.0), "type1": (8.0, np.inf), "type3": (5.0, np.inf)}
+_RANGES = {"lognormal": (1.28, 16.0), "type1": (5.0, np.inf), "type3": (5.0, np.inf)}
 
 
 def barrier_count(u: Array, offset: Array) -> Array:

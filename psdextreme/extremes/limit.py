@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from psdextreme._channels import first_of, flagged, per_channel
+from psdextreme._channels import Labels, first_of, flagged, per_channel
 from psdextreme._checks import SIDES, Array, PerChannel, Side, choice, positive, probability
 from psdextreme._threads import Progress
 from psdextreme.distributions import Distribution
@@ -46,7 +46,9 @@ def check_spectrum(spectrum: object) -> Spectrum:
 class _Question:
     """The arguments of `limit_load`. Arrays have one entry per channel, also for a single one."""
 
-    spectrum: Spectrum
+    #: The spectrum as it was given, and the positions in it of the channels that remain.
+    source: Spectrum
+    channels: Array
     duration: Array
     side: Side
     mean: Array
@@ -59,13 +61,15 @@ class _Question:
 
     def take(self, index: int | Array) -> "_Question":
         kept = np.atleast_1d(index)
-        arrays = ("duration", "mean", "rms", "rate", "bandwidth")
+        arrays = ("channels", "duration", "mean", "rms", "rate", "bandwidth")
         return replace(
             self,
-            spectrum=self.spectrum[index],
             translation=self.translation[kept] if self.translation else None,
             **{name: getattr(self, name)[kept] for name in arrays},
         )
+
+    def spectrum_of(self, positions: Array) -> Spectrum:
+        return self.source[self.channels[positions]] if self.source.shape else self.source
 
     def centre(self) -> Array:
         return self.mean / np.where(self.rms > 0, self.rms, np.inf)
@@ -83,7 +87,8 @@ class _Question:
     def standard(self, duration: Array, table: "ClumpTable | None") -> Distribution:
         if table:
             return table.distribution(duration)
-        return closed_form(self.model, self.cycles(duration), self.offset(), self.bandwidth)
+        bandwidth = np.where(self.rms > 0, self.bandwidth, 1.0)
+        return closed_form(self.model, self.cycles(duration), self.offset(), bandwidth)
 
     def in_units(self, standard: Distribution) -> Distribution:
         """The load, from the largest value of a unit Gaussian one."""
@@ -107,13 +112,9 @@ class LimitLoad(SidedLoad):
         Of the stationary load, per channel.
     """
 
-    def __init__(self, question: _Question, table: "ClumpTable | None") -> None:
-        self._question, self._table = question, table
-        spectrum = question.spectrum
-        load = question.in_units(question.standard(question.duration, table))
-        load = load if spectrum.shape else load._take(0)
-        super().__init__(load.labelled(spectrum.names, spectrum.units), question.side)
-        self.model = question.model
+    def __init__(self, question: _Question, table: "ClumpTable | None", load: Distribution) -> None:
+        super().__init__(load, question.side)
+        self._question, self._table, self.model = question, table, question.model
         self.duration, self.mean_load, self.rms, self.zero_crossing_rate = (
             values.reshape(self.shape).copy()[()]
             for values in (question.duration, question.mean, question.rms, question.rate)
@@ -121,7 +122,7 @@ class LimitLoad(SidedLoad):
 
     def _take(self, index: int | Array) -> "LimitLoad":
         table = self._table.take(np.atleast_1d(index)) if self._table else None
-        return LimitLoad(self._question.take(index), table)
+        return LimitLoad(self._question.take(index), table, self._inner._take(index))
 
     def at(
         self,
@@ -148,8 +149,10 @@ class LimitLoad(SidedLoad):
             mean=old.mean if mean is None else _flat("mean", mean, self.shape),
         )
         if table:
-            table = table.updated(old.spectrum, question.duration, question.offset(), old.accuracy)
-        return _answer(question, table).labelled(self.names, self.units)
+            table = table.updated(
+                old.spectrum_of, question.duration, question.offset(), old.accuracy
+            )
+        return _answer(question, table, self)
 
     def _shifted(self) -> Distribution:
         question, table = self._question, self._table
@@ -181,7 +184,7 @@ class LimitLoad(SidedLoad):
 
         def excess(log_cycles: Array) -> Array:
             load = question.in_units(question.standard(np.exp(log_cycles) / rate, table))
-            return (load.logcdf if self.side == "min" else load.logsf)(level) - target
+            return np.log(SidedLoad(load, self.side).risk(level)) - target
 
         fewest = 1e-9 if table else fewest_cycles(self.model) * 1.01
         low, high = (np.full(len(rate), math.log(cycles)) for cycles in (fewest, 1e18))
@@ -191,10 +194,10 @@ class LimitLoad(SidedLoad):
                 found = np.exp(first_root(excess, low, high)) / rate
             earlier = table
             if table:
-                table = table.updated(question.spectrum, found, table.offset, question.accuracy)
+                table = table.updated(question.spectrum_of, found, table.offset, question.accuracy)
             if table is earlier:
                 break
-        _check(replace(question, duration=np.where(at_once, 0.0, found)), table)
+        _check(replace(question, duration=np.where(at_once, 0.0, found)), table, self.names)
         return np.where(at_once, 0.0, np.where(never, np.inf, found)).reshape(self.shape)[()]
 
 
@@ -206,8 +209,8 @@ def _durations(duration: ArrayLike, shape: tuple[int, ...]) -> Array:
     return _flat("duration", positive("duration", duration), shape)
 
 
-def _check(question: _Question, table: "ClumpTable | None") -> None:
-    names, random = question.spectrum.names, question.rms > 0
+def _check(question: _Question, table: "ClumpTable | None", names: Labels) -> None:
+    random = question.rms > 0
     if table is None:
         cycles = question.cycles(question.duration)
         check_range(question.model, cycles, question.offset(), question.bandwidth, random, names)
@@ -222,9 +225,13 @@ def _check(question: _Question, table: "ClumpTable | None") -> None:
         warn(AccuracyWarning(message, flagged(blurred, names)))
 
 
-def _answer(question: _Question, table: "ClumpTable | None") -> LimitLoad:
-    _check(question, table)
-    return LimitLoad(question, table)
+def _answer(
+    question: _Question, table: "ClumpTable | None", like: Spectrum | Distribution
+) -> LimitLoad:
+    _check(question, table, like.names)
+    load = question.in_units(question.standard(question.duration, table))
+    load = load if like.shape else load._take(0)
+    return LimitLoad(question, table, load.labelled(like.names, like.units))
 
 
 def limit_load(
@@ -274,24 +281,30 @@ def limit_load(
     """
     shape = check_spectrum(spectrum).shape
     n = math.prod(shape)
+    if translation is not None:
+        from psdextreme.histories.parent import parent_spectrum
+
+        matched = for_channels(translation, (n,), spectrum.names)
+        spectrum, translation = parent_spectrum(spectrum, translation), matched
     question = _Question(
         spectrum,
+        np.arange(n),
         _durations(duration, shape),
         choice("side", side, SIDES),
         _flat("mean", mean, shape),
         choice("model", model, MODELS),
         choice("accuracy", accuracy, ACCURACIES),
-        None if translation is None else for_channels(translation, (n,)),
+        translation,
         np.reshape(spectrum.rms, n),
         np.reshape(spectrum.zero_crossing_rate, n),
         np.reshape(spectrum.bandwidth, n) if model != "slepian" else np.zeros(n),
     )
     if model != "slepian":
-        return _answer(question, None)
+        return _answer(question, None, spectrum)
     from psdextreme.extremes._slepian.table import ClumpTable
 
     table = ClumpTable.measure(spectrum, question.duration, question.offset(), accuracy, progress)
-    return _answer(question, table)
+    return _answer(question, table, spectrum)
 
 
 def characteristic_largest(spectrum: Spectrum, duration: ArrayLike) -> PerChannel:

@@ -1,8 +1,9 @@
 """An extreme load that knows whether it is a largest or a smallest value."""
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from psdextreme._checks import Array, PerChannel, Side
+from psdextreme._checks import Array, PerChannel, Side, real
 from psdextreme.distributions import Distribution
 from psdextreme.distributions.transforms import Delegate
 from psdextreme.errors import InputError
@@ -28,7 +29,9 @@ class SidedLoad(Delegate):
 
     def risk(self, level: ArrayLike) -> PerChannel:
         """The probability that the load passes `level`: `sf`, or `cdf` for a minimum."""
-        return self.cdf(level) if self.side == "min" else self.sf(level)
+        if self.side == "min":  # A constant load does not pass its own value.
+            return self.cdf(np.nextafter(real("level", level), -np.inf))
+        return self.sf(level)
 
     def error(self, p: ArrayLike) -> PerChannel:
         """The numerical standard error of ``design(p)``, in the load's unit.

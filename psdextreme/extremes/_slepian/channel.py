@@ -1,23 +1,25 @@
-"""The clumping of one channel's crossings, from as many paths as the accuracy needs."""
+"""The clumping of one channel's crossings, from as much simulation as the accuracy needs."""
 
 import math
-from functools import cache
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, special
+from scipy import special
 
 from psdextreme._checks import Array
 from psdextreme._jit import kernel
-from psdextreme.extremes._slepian import paths
-from psdextreme.extremes._slepian.hazard import clump_factors
-from psdextreme.extremes._slepian.ladder import EDGES, ONE_SIDED, ladder_for
+from psdextreme.extremes._slepian import hazard, paths
+from psdextreme.extremes._slepian.ladder import FURTHER, ONE_SIDED, ladder_for
+from psdextreme.extremes._slepian.lanes import WIDTH
+from psdextreme.extremes._slepian.noise import by_row, make_pool, mixes
 from psdextreme.extremes._slepian.plan import Plan, make_plan
+from psdextreme.extremes._slepian.windows import count_windows
 
-#: Realisations in a batch. Their scatter gives the error.
-ROWS = 16
-WINDOWS = 64
-_GOLDEN = (math.sqrt(5) - 1) / 2
+#: Paths serve the levels from the first of these on, and windows those up to the second.
+_PATHS_FROM, _WINDOWS_TO = 0.7, 3.6
+#: The edge of a table's last row, and the steps of its integers per unit of logarithm.
+FOREVER, LOG_STEPS = 2**28 - 1, 1500
 
 
 class Effort(NamedTuple):
@@ -25,176 +27,185 @@ class Effort(NamedTuple):
     error: float
     #: Scales the tolerances of sampling.
     fineness: float
-    batches: int
+    #: The most pools, and the most samples in all pools together.
+    pools: int
     samples: float
 
 
-EFFORTS = {"standard": Effort(0.003, 1.0, 16, 2e8), "high": Effort(0.0007, 0.25, 1200, 2e9)}
+EFFORTS = {"standard": Effort(0.0035, 1.0, 64, 1e8), "high": Effort(0.0008, 0.25, 1000, 1e9)}
 
 
 class Clumping(NamedTuple):
-    #: Seconds per sample, and the fields of the same names in `Plan`.
+    """One channel's part of a `ClumpTable`."""
+
     step: float
     haste: float
     resolved: float
     serves: tuple[float, float]
     #: Zero crossings per second of the sampled process.
     rate: float
-    window: int
-    #: As from `clump_factors`.
-    factor: Array
+    edges: Array
+    #: By edge and rung: ln of H over Rice's count of crossings, times `LOG_STEPS`, and the root
+    #: of its relative error, times 255.
+    log_factor: Array
     error: Array
-    batches: int
+    pools: tuple
 
 
-@cache
-def _noise() -> tuple[Array, Array]:
-    """Fixed random numbers that all channels share, in tables of prime lengths.
+class _Barriers(NamedTuple):
+    """What depends on the offset alone."""
 
-    Each line's power is stratified over the rows: every row is Gaussian, yet their average
-    spectrum is nearly exact.
-    """
-    rng = np.random.default_rng(1945)
-    strata = rng.permuted(np.tile(np.arange(ROWS)[:, None], 8191), axis=0)
-    power = -np.log1p(-(strata + rng.random(strata.shape)) / ROWS)
-    phase = np.exp(2j * np.pi * rng.random(131071)).astype(np.complex64)
-    return np.sqrt(power).astype(np.float32), phase
-
-
-@kernel()
-def _coefficients(
-    amplitude: Array, size: int, batch: int, rows: Array, noise: tuple[Array, Array]
-) -> Array:
-    magnitude, phase = noise
-    out = np.zeros((len(rows), size), np.complex64)
-    for i, row in enumerate(rows):
-        m = batch * 5063 % magnitude.shape[1]
-        p = (batch * ROWS + row) * 81007 % len(phase)
-        done = 0
-        while done < len(amplitude):
-            n = min(len(amplitude) - done, magnitude.shape[1] - m, len(phase) - p)
-            target, scale = out[i, done : done + n], amplitude[done : done + n]
-            sizes, turns = magnitude[row, m : m + n], phase[p : p + n]
-            for k in range(n):
-                target[k] = turns[k] * (scale[k] * sizes[k])
-            done, m, p = done + n, (m + n) % magnitude.shape[1], (p + n) % len(phase)
-        out[i, 0] = 2 * out[i, 0].real
-    return out
+    levels: Array
+    #: The probability of starting inside, and for each barrier the share of zero crossings
+    #: that reach it and the argument of `paths.follow`.
+    inside: Array
+    reached: Array
+    kinds: list[tuple[float, float]]
+    path_levels: Array
+    window_levels: Array
+    rung_above: Array
 
 
-def realisations(plan: Plan, batch: int, rows: Array) -> Array:
-    """These rows of a batch of free, periodic realisations with unit variance."""
-    length, amplitude = len(plan.correlation), np.sqrt(plan.lines / 2).astype(np.float32)
-    spectrum = _coefficients(amplitude, length // 2 + 1, batch, rows, _noise())
-    return fft.irfft(spectrum, length, norm="forward", overwrite_x=True, workers=1)
+@lru_cache(maxsize=8)
+def _barriers(offset: float) -> _Barriers:
+    levels, gap = ladder_for(offset), 2 * offset if offset < ONE_SIDED else np.inf
+    inside = special.ndtr(levels) - special.ndtr(-levels - gap)
+    reached = np.exp(-(np.array([levels, levels + gap]) ** 2) / 2)
+    kinds = [(0.0, gap), (gap, 0.0)]
+    if gap in (0, np.inf):
+        reached, kinds = reached.sum(axis=0, keepdims=True), kinds[:1]
+    upper = levels[levels >= _PATHS_FROM]
+    fine = np.arange(paths.LOWEST, paths.HIGHEST + 0.01, 1 / paths.FINE)
+    return _Barriers(
+        levels,
+        inside,
+        reached,
+        kinds,
+        np.append(upper, 1e30).astype(np.float32),
+        levels[levels <= _WINDOWS_TO].astype(np.float32),
+        np.searchsorted(upper, fine, "right").astype(np.uint8),
+    )
 
 
 @kernel()
-def _draws(batch: int, length: int, gentle: float) -> tuple[Array, Array, Array]:
-    """Start, slope and weight of each path.
+def _slopes(number: int, cuts: int, gentle: float) -> tuple[Array, Array]:
+    """The slope at the crossing, in its RMS, and the weight of each path.
 
     The first crossing of a clump tends to be a gentle one, so the slope's Rayleigh probability
     is drawn with a density proportional to 1 / (probability + `gentle`), in strata.
     """
-    starts = np.empty((ROWS, WINDOWS), np.int64)
-    slopes, weights = np.empty((ROWS, WINDOWS)), np.empty((ROWS, WINDOWS))
+    slopes, weights = np.empty((WIDTH, cuts)), np.empty((WIDTH, cuts))
     span = math.log1p(1 / gentle)
-    for row in range(ROWS):
-        shift = (0.5 + (batch * ROWS + row) * _GOLDEN) % 1
-        for k in range(WINDOWS):
-            starts[row, k] = int((k + (k * k * _GOLDEN) % 1) * length / WINDOWS)
-            chance = gentle * (math.exp(span * (k * 39 % WINDOWS + shift) / WINDOWS) - 1)
-            slopes[row, k] = math.sqrt(-2 * math.log(1 - chance))
-            weights[row, k] = (chance + gentle) * span
-    return starts, slopes, weights
+    for row in range(WIDTH):
+        shift = (0.5 + (number * WIDTH + row) * 0.6180339887498949) % 1
+        for k in range(cuts):
+            chance = gentle * math.expm1(span * ((k * 7 + row) % cuts + shift) / cuts)
+            slopes[row, k], weights[row, k] = math.sqrt(-2 * math.log1p(-chance)), chance + gentle
+    return slopes, weights
 
 
-@kernel()
-def _worst_error(
-    factor: Array, error: Array, levels: Array, rate: Array, inside: Array, edges: Array, z: float
-) -> float:
-    """The largest error of a level, over all durations from two cycles on, and p from 0.1 on."""
-    worst = 0.0
-    last = len(edges) - 1
-    for j in range(1, last + 6):
-        at = min(j, last)
-        if edges[at] * z < 2 and j < last:
-            continue
-        beyond = edges[last] * (3.0 ** (j - at) - 1)
-        near, far = factor[at] * edges[at], factor[-1] * beyond
-        count = rate * (near + far) - np.log(inside)
-        for k in range(1, len(levels) - 1):
-            if count[k] < 2.5:
-                slope = math.log(count[k - 1] / count[k + 1]) / (levels[k + 1] - levels[k - 1])
-                doubt = rate[k] * (near[k] * error[at, k] + far[k] * error[-1, k]) / count[k]
-                scale = max(levels[k], 1.0) if count[k] < 0.8 else max(levels[k], 2.5)
-                worst = max(worst, doubt / max(slope, 0.3) / scale)
-    return worst
+class _Simulation:
+    """The tallies of one channel, to which pools of realisations are added."""
+
+    def __init__(self, plan: Plan, barriers: _Barriers) -> None:
+        self.plan, self.barriers = plan, barriers
+        self.rates = plan.rate * barriers.reached
+        ladder, share = barriers.path_levels, min(plan.curvature**2, 1.0)
+        # A sample below its guard cannot hide a peak above the level.
+        loss = 1 - math.cos(0.55 * plan.angle)
+        guards = ladder * (1 - loss * share) - loss * (3.5 * math.sqrt(share * (1 - share)) + 0.1)
+        self.search = ladder, guards, barriers.rung_above, plan.lags.bin_of
+        self.lag_table = paths.lag_table(plan.correlation, plan.window, plan.angle)
+        self.tally = np.zeros((len(self.rates), WIDTH, plan.lags.bins + 1, len(ladder), 2))
+        self.totals = np.zeros((len(self.rates), WIDTH))
+        shape = len(plan.lags.edges) + 1, len(barriers.window_levels), WIDTH
+        self.counts = np.zeros(shape, np.float32)
+
+    def add_pool(self, number: int, for_paths: bool, for_windows: bool) -> None:
+        plan, barriers, length = self.plan, self.barriers, len(self.plan.correlation)
+        # Sums of rows that are stratified together are not Gaussian in a line that stands alone.
+        sets = 0 if plan.resolved < math.inf else 1
+        values = make_pool(plan.lines, length, number)
+        if for_paths:
+            gentle = 0.3 * math.sqrt(1 - plan.likeness**2) / max(plan.likeness, 0.01) ** 2
+            draws = *mixes(length, number, sets), *_slopes(number, 16 if sets else 64, gentle)
+            setting = by_row(values), *draws, self.lag_table, plan.angle, self.search
+            for k, kind in enumerate(barriers.kinds):
+                paths.follow_pool(*setting, kind, self.tally[k], self.totals[k])
+        if for_windows:
+            lags, gap = plan.lags, barriers.kinds[0][1]
+            count_windows(
+                np.concatenate([values, values[:1]]),
+                *mixes(length, number, 2 * sets),
+                *(lags.edges, lags.stops, lags.stop_of),
+                *(plan.angle, gap, barriers.window_levels, self.counts),
+            )
+
+    def passages(self) -> Array:
+        """As from `hazard.merge`."""
+        edges, inside = self.plan.lags.edges, self.barriers.inside
+        found = np.zeros((5, len(edges), len(inside)))
+        found[4] = np.inf
+        summed = self.tally.cumsum(axis=3)
+        hazard.from_paths(summed, self.totals[0], self.rates, inside, edges, found[3:])
+        first = self.rates.sum(axis=0) / inside
+        hazard.merge(found[3:], self.counts, edges, self.plan.lags.stops[-1], first, found[:3])
+        return found[:3]
 
 
 def measure(
     frequency: Array, density: Array, duration: float, offset: float, accuracy: str
 ) -> Clumping:
     """Clumping at a barrier u with another at -(u + 2 `offset`), in units of RMS."""
-    effort, two_sided = EFFORTS[accuracy], offset < ONE_SIDED
-    plan = make_plan(frequency, density, duration, two_sided, effort.fineness)
-    length, levels = len(plan.correlation), ladder_for(offset)
-    edges = np.append(EDGES[: np.searchsorted(EDGES, plan.window)], plan.window)
-    bin_of = np.searchsorted(edges, np.arange(plan.window + 1), "right") - 1
-    lags = paths.lag_table(plan.correlation, plan.window, plan.angle)
-    search = _search(levels, plan)
-    barriers = [(0.0, 2 * offset if two_sided else np.inf)]
-    rates = [plan.rate * np.exp(-(levels**2) / 2)]
-    inside = special.ndtr(levels)
-    if two_sided:
-        inside -= special.ndtr(-levels - 2 * offset)
-        if offset > 0:
-            barriers.append((2 * offset, 0.0))
-            rates.append(plan.rate * np.exp(-((levels + 2 * offset) ** 2) / 2))
-        else:
-            rates[0] *= 2
-    tally = np.zeros((len(barriers), ROWS, len(edges), len(levels) + 1, 2))
-    totals = np.zeros((len(barriers), ROWS))
-    gentle = 0.3 * math.sqrt(1 - plan.likeness**2) / max(plan.likeness, 0.01) ** 2
-    most = max(1, min(effort.batches, int(effort.samples / (ROWS * length))))
-    height = min(ROWS, max(4, 2**18 // length))
-    done, wanted = 0, 1
-    while True:
-        for batch in range(done, wanted):
-            draws = _draws(batch, length, gentle)
-            totals += 2 * draws[2].sum(axis=1)
-            for row in range(0, ROWS, height):
-                rows = slice(row, row + height)
-                free = realisations(plan, batch, np.arange(row, row + height))
-                own = [draw[rows] for draw in draws]
-                for pair, counts in zip(barriers, tally, strict=True):
-                    paths.follow(free, *own, *lags, plan.angle, *search, bin_of, pair, counts[rows])
-        done = wanted
-        factor, error = clump_factors(tally, totals, np.array(rates), inside, edges)
-        excess = (
-            _worst_error(factor, error, levels, sum(rates), inside, edges, plan.rate) / effort.error
-        )
-        if excess <= 1 or done == most:
-            break
-        wanted = min(most, 4 * done, math.ceil(done * excess**2))
+    effort, barriers = EFFORTS[accuracy], _barriers(offset)
+    plan = make_plan(frequency, density, duration, offset < ONE_SIDED, effort.fineness)
+    simulation, edges = _Simulation(plan, barriers), plan.lags.edges
+    most = max(1, min(effort.pools, int(effort.samples / (WIDTH * len(plan.correlation)))))
+    done, wanted, number = [0, 0], [1, 1], 0
+    while done != wanted:
+        while done != wanted:
+            lacking = [have < want for have, want in zip(done, wanted, strict=True)]
+            simulation.add_pool(number, *lacking)
+            done, number = (
+                [have + more for have, more in zip(done, lacking, strict=True)],
+                number + 1,
+            )
+        found = simulation.passages()
+        worst = hazard.worst_errors(found, barriers.levels, barriers.inside, edges, 1 / plan.rate)
+        # The first estimates of the error are rough, so they are followed only part of the way.
+        wanted = [
+            have
+            if error <= effort.error
+            else min(
+                most, max(have + 1, min(4 * have, int(0.8 * have * (error / effort.error) ** 2)))
+            )
+            for have, error in zip(done, worst, strict=True)
+        ]
+    table = _compact(found, edges, simulation.rates.sum(axis=0), 0.004 * effort.fineness)
     return Clumping(
         plan.step,
         plan.haste,
         plan.resolved,
         plan.serves,
         plan.rate / plan.step,
-        plan.window,
-        factor,
-        error,
-        done,
+        *table,
+        (*done, len(plan.correlation), plan.window, 1 / plan.rate, len(edges), len(table[0])),
     )
 
 
-def _search(levels: Array, plan: Plan) -> tuple[Array, Array, Array]:
-    """The ladder, the value below which a sample hides no crossing, and a table of the rungs."""
-    share = plan.curvature**2
-    swing = np.maximum(levels, 0) * share + 3.5 * math.sqrt(max(share * (1 - share), 0.0)) + 0.1
-    guards = levels - (1 - math.cos(0.55 * plan.angle)) * swing
-    fine = np.arange(paths.LOWEST, paths.HIGHEST + 0.01, 1 / paths.FINE)
-    ladder, guards = (np.append(values, np.inf).astype(np.float32) for values in (levels, guards))
-    return ladder, guards, np.searchsorted(levels, fine, "right")
+def _compact(found: Array, edges: Array, rate: Array, slack: float) -> tuple[Array, Array, Array]:
+    count, error = found[0, 1:], found[1, 1:]
+    edges, keep = edges[1:], np.zeros(len(count), bool)
+    log_factor, relative = np.log(count / (rate * edges[:, None])), error / count
+    hazard.needed_rows(log_factor, relative, np.log(edges), slack, keep)
+    # One more row holds the rate over the last edges, which carries on for ever.
+    rise = count[-1] - count[-1 - FURTHER] + 1e-6 * count[-1]
+    last_factor = np.log(rise / (rate * (edges[-1] - edges[-1 - FURTHER])))
+    last_error = np.maximum(error[-1] - error[-1 - FURTHER], 0.5 * error[-1]) / rise
+    log_factor = np.concatenate([log_factor[keep], last_factor[None]])
+    relative = np.concatenate([relative[keep], last_error[None]])
+    return (
+        np.concatenate([edges[keep], [FOREVER]]),
+        (np.maximum(log_factor, -21) * LOG_STEPS).round().astype(np.int16),
+        (np.sqrt(np.minimum(relative, 1)) * 255).round().astype(np.uint8),
+    )

@@ -1,94 +1,151 @@
-"""From the tallied return times to the probability that a barrier has not been passed."""
+"""From paths and windows to the expected number of passages, H(t) = -ln(F(t) / F(0)).
+
+F(t) is the probability that no barrier is passed up to time t. The lanes of a tally are
+independent, so their scatter gives the error.
+"""
 
 import math
 
 import numpy as np
 
 from psdextreme._checks import Array
-from psdextreme._jit import kernel
+from psdextreme._jit import VECTORISE, kernel
+from psdextreme.extremes._slepian.lanes import WIDTH
+from psdextreme.extremes._slepian.windows import BRIEF
 
 
-@kernel()
-def _survival(tally: Array, totals: Array, shares: Array, edges: Array) -> tuple[Array, Array]:
-    """P(return time > t) at each edge, and its integral over each bin, by row and rung.
+@kernel(fastmath=VECTORISE)
+def _ratio(top: Array, bottom: Array) -> tuple[float, float]:
+    """The ratio of two sums over lanes, and its standard error."""
+    upper = lower = scatter = 0.0
+    for row in range(WIDTH):
+        upper, lower = upper + top[row], lower + bottom[row]
+    for row in range(WIDTH):
+        scatter += (top[row] - upper / lower * bottom[row]) ** 2
+    return upper / lower, math.sqrt(scatter * WIDTH / (WIDTH - 1)) / lower
 
-    The crossings of both barriers are mixed in the proportion `shares` of their rates.
+
+@kernel(fastmath=VECTORISE)
+def from_paths(
+    tally: Array, totals: Array, rates: Array, inside: Array, edges: Array, out: Array
+) -> None:
+    """Fill the top rungs of `out[0]` with H and of `out[1]` with its error, where they are sound.
+
+    F(t) = F(0) - rate E[min(return time, t)], and past the paths' window the hazard is constant.
+    `tally`, here summed along the rungs, and `rates` have one entry per barrier.
     """
-    barriers, rows, bins, rungs = tally.shape[0], tally.shape[1], len(edges) - 1, shares.shape[1]
-    alive, area = np.zeros((rungs, bins + 1, rows)), np.zeros((rungs, bins, rows))
-    for barrier in range(barriers):
-        scale = rows / totals[barrier].sum()
-        for row in range(rows):
-            left = np.full(rungs, totals[barrier, row])
-            for k in range(rungs):
-                alive[k, 0, row] += shares[barrier, k] * scale * left[k]
-            for j in range(bins):
-                ended = time = 0.0
-                for k in range(rungs):
-                    ended += tally[barrier, row, j, k, 0]
-                    time += tally[barrier, row, j, k, 1]
-                    left[k] -= ended
-                    inside = left[k] * (edges[j + 1] - edges[j]) + time - ended * edges[j]
-                    alive[k, j + 1, row] += shares[barrier, k] * scale * left[k]
-                    area[k, j, row] += shares[barrier, k] * scale * inside
-    return alive, area
-
-
-@kernel()
-def _mean_and_error(by_row: Array, start: Array) -> tuple[float, float]:
-    """Mean and standard error of a quantity whose rows carry the total weights `start`."""
-    mean = by_row.sum() / start.sum()
-    scatter = 0.0
-    for row in range(len(by_row)):
-        scatter += (by_row[row] - mean * start[row]) ** 2
-    return mean, math.sqrt(scatter / (len(by_row) * (len(by_row) - 1)))
-
-
-@kernel()
-def clump_factors(
-    tally: Array, totals: Array, rates: Array, inside: Array, edges: Array
-) -> tuple[Array, Array]:
-    """The factor on Rice's count of crossings up to each edge, and its relative error.
-
-    With F(t) the probability of no passage, -ln(F(t) / F(0)) = factor * rate * t. Row j belongs
-    to edge j; the row after them holds the factor on the rate beyond the last edge.
-    `rates` has one row per barrier, and `inside` is F(0).
-    """
-    rate = rates.sum(axis=0)
-    alive, area = _survival(tally, totals, rates / rate, edges)
-    bins, rows = len(edges) - 1, tally.shape[1]
-    factor, error = np.empty((bins + 2, len(rate))), np.zeros((bins + 2, len(rate)))
-    summed = np.empty(rows)
-    for k in range(len(rate)):
-        start = alive[k, 0]
-        factor[0, k] = 1 / inside[k]
-        left, hazard, doubt, count = inside[k], rate[k] / inside[k], 0.0, 0.0
-        summed[:] = 0.0
-        lost = False
+    bins, first = tally.shape[2] - 1, len(inside) - (tally.shape[3] - 1)
+    alive, area, mixed = np.empty(WIDTH), np.empty(WIDTH), np.empty(WIDTH)
+    for k in range(first, len(inside)):
+        left = inside[k]
+        for row in range(WIDTH):
+            area[row], alive[row] = 0.0, 0.0
+            for barrier in range(len(tally)):
+                alive[row] += rates[barrier, k] * totals[row]
         for j in range(bins):
-            width = edges[j + 1] - edges[j]
-            summed += area[k, j]
-            mean, scatter = _mean_and_error(summed, start)
-            now = inside[k] - rate[k] * mean
-            # Where F is a small difference of large terms, the last sound hazard carries on.
-            lost = lost or now < 4 * rate[k] * scatter or now < 0.01 * inside[k]
-            if lost:
-                survivors, earlier = alive[k, j + 1].sum(), alive[k, j].sum()
-                if survivors > 1e-3 * rows:
-                    hazard = min(hazard, rate[k] * survivors / rows / max(now, 0.01 * inside[k]))
-                hazard = hazard if earlier > 0 else hazard
-                count += hazard * width
-                doubt = max(doubt, 0.1)
-            else:
-                count = -math.log1p(-rate[k] * mean / inside[k])
-                doubt = rate[k] * scatter / now / max(count, 1e-300)
-                left = now
-                hazard = rate[k] * max(alive[k, j + 1].sum() / rows, 1e-6) / now
-            factor[j + 1, k], error[j + 1, k] = max(count / (rate[k] * edges[j + 1]), 1e-9), doubt
-        factor[-1, k], error[-1, k] = hazard / rate[k], max(doubt, 0.2)
-        if not lost:
-            summed *= hazard
-            summed += alive[k, bins]
-            survivors = max(alive[k, bins].sum() / rows, 1e-6)
-            error[-1, k] = min(_mean_and_error(summed, start)[1] / survivors, 1.0)
-    return factor, error
+            for barrier in range(len(tally)):
+                for row in range(WIDTH):
+                    ended = rates[barrier, k] * tally[barrier, row, j, k - first, 0]
+                    time = rates[barrier, k] * tally[barrier, row, j, k - first, 1]
+                    alive[row] -= ended
+                    area[row] += time - ended * edges[j]
+            for row in range(WIDTH):
+                area[row] += alive[row] * (edges[j + 1] - edges[j])
+            passed, doubt = _ratio(area, totals)
+            left = min(left, inside[k] - passed)
+            if left > max(4 * doubt, 0.02):
+                out[0, j + 1, k], out[1, j + 1, k] = -math.log1p(-passed / inside[k]), doubt / left
+        if out[1, bins, k] == np.inf:
+            continue
+        hazard = max(_ratio(alive, totals)[0], 1e-6 * rates[0, k]) / left
+        for j in range(bins + 1, len(edges)):
+            span = edges[j] - edges[bins]
+            for row in range(WIDTH):
+                mixed[row] = area[row] * (1 + hazard * span) + alive[row] * span
+            out[0, j, k] = out[0, bins, k] + hazard * span
+            out[1, j, k] = _ratio(mixed, totals)[1] / left
+
+
+@kernel()
+def merge(
+    paths: Array, counts: Array, edges: Array, stride: int, hazards: Array, out: Array
+) -> None:
+    """Fill `out` with H, its error, and the share of the error's square due to the windows.
+
+    Both estimates are weighted by their precision. Where neither has data left, the last
+    hazard carries on; the first is `hazards`.
+    """
+    for k in range(paths.shape[2]):
+        hazard = hazards[k]
+        for j in range(1, len(edges)):
+            count, variance, own = paths[0, j, k], paths[1, j, k] ** 2, 0.0
+            origin, starts, share, doubt = len(edges) if edges[j] < BRIEF else 0, 0.0, 0.0, 0.0
+            for row in range(WIDTH if k < counts.shape[1] else 0):
+                starts += counts[origin, k, row]
+            if starts:
+                share, doubt = _ratio(counts[j, k], counts[origin, k])
+            independent = starts * min(1.0, 1.5 * stride / edges[j])
+            if share * independent > 3:
+                # Scatter is no guide where few windows differ, so binomial theory bounds it.
+                odds = math.expm1(count) if count < 1 and variance < np.inf else 1 / share - 1
+                theory = max(odds, 1 / independent) / independent
+                expected = max(0.5 * theory, min((doubt / share) ** 2, 1e3 * theory * odds))
+                weight = 1.0 if variance == np.inf else variance / (variance + expected)
+                count = (1 - weight) * count - weight * math.log(share)
+                own, variance = weight**2 * expected, weight * expected
+            earlier = out[0, j - 1, k]
+            if variance == np.inf:
+                count = earlier + hazard * (edges[j] - edges[j - 1])
+                variance = own = (out[1, j - 1, k] + 0.2 * (count - earlier)) ** 2
+            out[0, j, k] = max(count, earlier * (1 + 1e-6), 1e-6 * hazards[k])
+            out[1, j, k] = math.sqrt(variance)
+            out[2, j, k] = own / variance if variance > 0 else 0.0
+            back = max(j - 4, 0)
+            hazard = (out[0, j, k] - out[0, back, k]) / (edges[j] - edges[back])
+
+
+@kernel()
+def worst_errors(
+    merged: Array, levels: Array, inside: Array, edges: Array, cycle: float
+) -> tuple[float, float]:
+    """The largest relative errors of a level that come mainly from paths, and from windows.
+
+    All durations from three cycles on count, with p from 0.1 on. Below p = 0.5 and at the
+    fewest cycles, errors are taken relative to no less than 3 RMS.
+    """
+    of_paths, of_windows, count, last = 0.0, 0.0, np.empty(len(levels)), len(edges) - 1
+    for j in range(1, last + 3):
+        at, beyond = min(j, last), 4.0 ** max(j - last, 0)
+        if edges[at] < 2.5 * cycle and j < last:
+            continue
+        for k in range(len(levels)):
+            count[k] = merged[0, at, k] * beyond - math.log(inside[k])
+        for k in range(1, len(levels) - 1):
+            if 1e-4 < count[k] < 2.5:
+                slope = math.log(count[k - 1] / count[k + 1]) / (levels[k + 1] - levels[k - 1])
+                strict = count[k] < 0.8 and edges[at] * beyond > 4 * cycle
+                scale = max(levels[k], 1.0 if strict else 3.0)
+                error = merged[1, at, k] * beyond / count[k] / max(slope, 0.3) / scale
+                if merged[2, at, k] > 0.5:
+                    of_windows = max(of_windows, error)
+                else:
+                    of_paths = max(of_paths, error)
+    return of_paths, of_windows
+
+
+@kernel()
+def needed_rows(
+    log_count: Array, error: Array, log_edges: Array, slack: float, keep: Array
+) -> None:
+    """Mark in `keep` enough edges for straight lines to give the rest within their error."""
+    anchor = 0
+    for j in range(2, len(keep)):
+        fits = True
+        for i in range(anchor + 1, j):
+            share = (log_edges[i] - log_edges[anchor]) / (log_edges[j] - log_edges[anchor])
+            for k in range(log_count.shape[1]):
+                line = log_count[anchor, k] + share * (log_count[j, k] - log_count[anchor, k])
+                fits &= abs(line - log_count[i, k]) < slack + 0.5 * error[i, k]
+        if not fits:
+            anchor, keep[j - 1] = j - 1, True
+    keep[0] = keep[-1] = True

@@ -83,6 +83,36 @@ def load(_: Any, array: Any, start: Any) -> Any:
 
 
 @intrinsic
+def store(_: Any, array: Any, start: Any, vector: Any) -> Any:
+    """The reverse of `load`."""
+    if array.dtype != types.float32 or array.layout != "C":
+        return None
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data = context.make_array(array)(context, builder, values[0]).data
+        address = builder.bitcast(builder.gep(data, [values[1]]), _VECTOR.as_pointer())
+        builder.store(values[2], address, align=4)
+
+    return types.void(array, types.intp, _LANES), generate
+
+
+@intrinsic
+def filled(_: Any, number: Any) -> Any:
+    """The same number in all lanes."""
+    return _operation(_LANES, lambda builder, vector: vector, number)
+
+
+@intrinsic
+def larger(_: Any, a: Any, b: Any) -> Any:
+    """The larger number in each lane."""
+
+    def emit(builder: Any, a: Any, b: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(">", a, b), a, b)
+
+    return _operation(_LANES, emit, a, b)
+
+
+@intrinsic
 def lane(_: Any, vector: Any, position: Any) -> Any:
     """One number of a vector."""
 

@@ -10,7 +10,18 @@ import numpy as np
 
 from psdextreme._checks import Array
 from psdextreme._jit import kernel
-from psdextreme.extremes._slepian.lanes import WIDTH, above, first, lane, load, root, where_above
+from psdextreme.extremes._slepian.lanes import (
+    WIDTH,
+    above,
+    filled,
+    first,
+    lane,
+    larger,
+    load,
+    root,
+    store,
+    where_above,
+)
 
 #: Weights of the central difference that stands for the slope. Paths are conditioned on exactly
 #: this difference, so its small error does not disturb them.
@@ -18,6 +29,7 @@ STENCIL = (4 / 5, -1 / 5, 4 / 105, -1 / 280)
 #: Ladder levels are multiples of 1 / FINE above LOWEST, so that a table finds the next rung.
 FINE, LOWEST, HIGHEST = 64, -5.0, 12.0
 _PAD = 4
+_GOLDEN = (math.sqrt(5) - 1) / 2
 _NEVER = -1e30
 # Columns of the table of lags. The last five are repeated for the opposite barrier.
 _R, _SLOPE, _INVERSE, _BEND, _TILT, _ROOM, _LEAD = (WIDTH * k for k in range(7))
@@ -58,6 +70,16 @@ def lag_table(r: Array, window: int, angle: float) -> tuple[Array, Array, float]
     return table, shapes, slope_rms
 
 
+@kernel()
+def sinusoid_fit(angle: float) -> tuple[float, float, float]:
+    """Factors from differences to a sinusoid's cosine and sine part, and their greatest ratio.
+
+    Peaks slightly beyond half a step are let in, so that none falls between two fits.
+    """
+    bend, tilt, reach = 0.5 / (1 - math.cos(angle)), 0.5 / math.sin(angle), math.tan(0.6 * angle)
+    return np.float32(bend), np.float32(tilt), np.float32(reach)
+
+
 @kernel(inline="always")
 def _levels_passed(before, here, after, table, at, fit):  # type: ignore[no-untyped-def]
     """The highest level passed by each sample, by a peak beside it, and that peak's offset.
@@ -75,7 +97,7 @@ def _levels_passed(before, here, after, table, at, fit):  # type: ignore[no-unty
     divisor = where_above(b, 0.0, lead, radical - b)
     level = where_above(b, 0.0, b + radical, c) / divisor
     bend, tilt = bend + level * r_bend, tilt + level * r_tilt
-    level = where_above(bend * reach, where_above(tilt, 0.0, tilt, 0.0 - tilt), level, _NEVER)
+    level = where_above(bend * reach, larger(tilt, 0.0 - tilt), level, _NEVER)
     level = where_above(divisor, 0.0, level, _NEVER)
     level = where_above(level * load(table, at + _ROOM), centre, level, _NEVER)
     return here * load(table, at + _INVERSE), level, tilt
@@ -83,95 +105,112 @@ def _levels_passed(before, here, after, table, at, fit):  # type: ignore[no-unty
 
 @kernel()
 def follow(
-    free: Array,
+    y: Array,
     starts: Array,
     slopes: Array,
     weights: Array,
-    table: Array,
-    shapes: Array,
-    slope_rms: float,
+    lags: tuple[Array, Array, float],
     angle: float,
-    ladder: Array,
-    guards: Array,
-    rung_above: Array,
-    bin_of: Array,
+    search: tuple[Array, Array, Array, Array],
     barriers: tuple[float, float],
     tally: Array,
 ) -> None:
-    """Add the return times of paths cut from each periodic row of `free` to that row's `tally`.
+    """Add to `tally` the return times of paths cut from the free realisation `y` at `starts`.
 
-    Each window serves twice, with both signs. `barriers` say how far the crossed barrier and
-    the opposite one lie beyond the ladder's level; infinity removes the opposite one.
-    `tally[row, bin, rung]` holds weight, and weight times time, as differences along the rungs.
+    Each cut serves twice, with both signs. `barriers` say how far the crossed barrier and the
+    opposite one lie beyond the ladder's level; infinity removes the opposite one. `tally[bin,
+    rung]` holds weight, and weight times time, as differences along the rungs.
     """
-    length, window = free.shape[1], shapes.shape[1] - 2
-    lift, gap = barriers
-    two_sided = gap < np.inf
-    # Peaks slightly beyond half a step are let in, so that none falls between two fits.
-    fit = (
-        np.float32(0.5 / (1 - math.cos(angle))),
-        np.float32(0.5 / math.sin(angle)),
-        np.float32(math.tan(0.6 * angle)),
-    )
-    y = np.empty(length + window + 2 * _PAD, np.float32)
-    top = len(ladder) - 1
-    for row in range(len(free)):
-        for mirror in (np.float32(1), np.float32(-1)):
-            for i in range(length):
-                y[_PAD + i] = mirror * free[row, i]
-            for i in range(_PAD):
-                y[i] = y[length + i]
-            for i in range(window + _PAD):
-                y[_PAD + length + i] = y[_PAD + i]
-            for path in range(starts.shape[1]):
-                origin, weight = _PAD + starts[row, path], weights[row, path]
-                own_slope = 0.0
-                for k in range(4):
-                    own_slope += STENCIL[k] * (y[origin + k + 1] - y[origin - k - 1])
-                a = np.float32(lift - y[origin])
-                b = np.float32(-slopes[row, path] - own_slope / slope_rms)
-                rung = 0
-                level, guard = ladder[0], guards[0]
-                for lag in range(0, window, WIDTH):
-                    at = lag // WIDTH * _ROW
-                    r = load(table, at + _R)
-                    here = load(y, origin + lag + 1) + r * a + load(table, at + _SLOPE) * b
-                    x = here + r * level
-                    near = above(x - lift, guard)
-                    far = above(-gap - x, guard) if two_sided else 0
-                    if not near | far:
-                        continue
-                    back, ahead = window + 2 + lag, window + 4 + lag
-                    before = load(y, origin + lag) + load(shapes, lag) * a + load(shapes, back) * b
-                    after = load(y, origin + lag + 2) + load(shapes, lag + 2) * a
-                    after = after + load(shapes, ahead) * b
-                    sample, peak, offset = _levels_passed(
-                        before - lift, here - lift, after - lift, table, at, fit
-                    )
-                    if far:
-                        others = _levels_passed(
-                            -gap - before, -gap - here, -gap - after, table, at + _OPPOSITE, fit
-                        )
-                        sample = where_above(others[0], sample, others[0], sample)
-                        offset = where_above(others[1], peak, others[2], offset)
-                        peak = where_above(others[1], peak, others[1], peak)
-                    # A crossing counts at the middle of the step in which it happens.
-                    early = where_above(peak, sample, where_above(offset, 0, sample, peak), sample)
-                    highest = where_above(peak, sample, peak, sample)
-                    passed = above(highest, level)
-                    while passed:
-                        k = first(passed)
-                        step, height = lag + k, lane(early, k)
-                        if height <= level:
-                            step, height = step + 1, lane(peak, k)
-                        reached = rung_above[int((min(height, HIGHEST) - LOWEST) * FINE)]
-                        cell = bin_of[step]
-                        tally[row, cell, rung, 0] += weight
-                        tally[row, cell, rung, 1] += weight * (step + 0.5)
-                        tally[row, cell, reached, 0] -= weight
-                        tally[row, cell, reached, 1] -= weight * (step + 0.5)
-                        rung = reached
-                        level, guard = ladder[rung], guards[rung]
-                        passed = above(highest, level)
-                    if rung == top:
-                        break
+    table, shapes, slope_rms = lags
+    ladder, guards, rung_above, bin_of = search
+    window, top = shapes.shape[1] - 2, len(ladder) - 1
+    lift, gap = np.float32(barriers[0]), np.float32(barriers[1])
+    two_sided, fit = gap < np.inf, sinusoid_fit(angle)
+    for path in range(2 * len(starts)):
+        sign = np.float32(1 - 2 * (path & 1))
+        origin, weight = starts[path >> 1], weights[path >> 1]
+        own_slope = 0.0
+        for k in range(4):
+            own_slope += STENCIL[k] * (y[origin + k + 1] - y[origin - k - 1])
+        a = lift - sign * y[origin]
+        b = np.float32(-slopes[path >> 1] - sign * own_slope / slope_rms)
+        rung = 0
+        level, guard = ladder[0], guards[0]
+        for lag in range(0, window, WIDTH):
+            at = lag // WIDTH * _ROW
+            r = load(table, at + _R)
+            here = load(y, origin + lag + 1) * sign + r * a + load(table, at + _SLOPE) * b
+            x = here + r * level
+            far = above(-gap - guard, x) if two_sided else 0
+            if not above(x, guard + lift) | far:
+                continue
+            back = window + 2 + lag
+            before = load(y, origin + lag) * sign + load(shapes, lag) * a + load(shapes, back) * b
+            after = load(y, origin + lag + 2) * sign + load(shapes, lag + 2) * a
+            after = after + load(shapes, back + 2) * b
+            sample, peak, offset = _levels_passed(
+                before - lift, here - lift, after - lift, table, at, fit
+            )
+            if far:
+                others = _levels_passed(
+                    -gap - before, -gap - here, -gap - after, table, at + _OPPOSITE, fit
+                )
+                offset = where_above(others[1], peak, others[2], offset)
+                sample, peak = larger(others[0], sample), larger(others[1], peak)
+            highest = larger(peak, sample)
+            passed = above(highest, level)
+            # A crossing counts at the middle of the step in which it happens.
+            early = where_above(offset, 0.0, sample, highest)
+            while passed:
+                k = first(passed)
+                late = lane(early, k) <= level
+                height = lane(highest, k) if late else lane(early, k)
+                step = np.uint64(lag + k + late)
+                reached = rung_above[np.uint64((min(height, HIGHEST) - LOWEST) * FINE)]
+                cell, moment = bin_of[step], weight * (step + 0.5)
+                tally[cell, np.uint64(rung), 0] += weight
+                tally[cell, np.uint64(rung), 1] += moment
+                tally[cell, reached, 0] -= weight
+                tally[cell, reached, 1] -= moment
+                rung = np.int64(reached)
+                level, guard = ladder[reached], guards[reached]
+                passed = above(highest, level)
+            if rung == top:
+                break
+
+
+@kernel()
+def follow_pool(
+    pool: Array,
+    mixes: Array,
+    signs: Array,
+    slopes: Array,
+    weights: Array,
+    lags: tuple[Array, Array, float],
+    angle: float,
+    search: tuple[Array, Array, Array, Array],
+    barriers: tuple[float, float],
+    tally: Array,
+    totals: Array,
+) -> None:
+    """`follow` on the realisations that `mixes` and `signs` make from the rows of `pool`.
+
+    `tally` and `totals`, the sum of all weights, have one entry per row.
+    """
+    length, window, cuts = pool.shape[1] - WIDTH, lags[1].shape[1] - 2, slopes.shape[1]
+    y, starts = np.empty(length + window + WIDTH, np.float32), np.empty(cuts, np.int64)
+    for mix in range(len(mixes)):
+        for k in range(cuts):
+            starts[k] = _PAD + int((k + (k * k + mix) * _GOLDEN % 1) * length / cuts)
+        for row in range(WIDTH):
+            for t in range(0, len(y), WIDTH):
+                total = filled(0.0)
+                for term in range(signs.shape[1]):
+                    source, shift = (row + mixes[mix, term, 0]) % WIDTH, mixes[mix, term, 1]
+                    at = source * pool.shape[1] + ((t + shift) & (length - 1))
+                    total = total + load(pool, at) * signs[mix, term]
+                store(y, t, total)
+            own = (row + 5 * mix) % WIDTH
+            follow(y, starts, slopes[own], weights[own], lags, angle, search, barriers, tally[row])
+            for k in range(cuts):
+                totals[row] += 2 * weights[own, k]

@@ -11,12 +11,14 @@ from scipy import fft
 
 from psdextreme._checks import Array
 from psdextreme._jit import VECTORISE, kernel
+from psdextreme.extremes._slepian.ladder import EDGES, Lags, lags_for
 
 #: Nothing is synthesised above this frequency; what little lies there is folded below it.
 CUTOFF = 0.3
-SHORTEST, USUAL, LONGEST = 2**11, 2**17, 2**22
+SHORTEST, USUAL, LONGEST = 2**10, 2**17, 2**22
 #: A narrower band is widened to this fraction of its frequency, and time slowed to match.
 NARROWEST = 0.01
+_BANDS = 2.0 ** (np.arange(-191, 1) / 8)
 
 
 class Plan(NamedTuple):
@@ -27,6 +29,7 @@ class Plan(NamedTuple):
     correlation: Array
     #: The lag beyond which crossings no longer clump.
     window: int
+    lags: Lags
     #: Upward zero crossings, and the angle turned at the peak frequency, per sample.
     rate: float
     angle: float
@@ -45,19 +48,23 @@ class Plan(NamedTuple):
 @kernel()
 def _running_variance(frequency: Array, density: Array) -> tuple[Array, Array]:
     """The density scaled to unit area, and its integral up to each line."""
-    shape = density / density.max()
-    below = np.zeros(len(frequency))
-    for k in range(1, len(frequency)):
-        below[k] = below[k - 1] + (shape[k] + shape[k - 1]) * (frequency[k] - frequency[k - 1]) / 2
-    return shape / below[-1], below / below[-1]
+    shape, below, total = np.empty(len(density)), np.empty(len(density)), 0.0
+    below[0] = 0.0
+    for k in range(1, len(density)):
+        total += (density[k] + density[k - 1]) * (frequency[k] - frequency[k - 1]) / 2
+        below[k] = total
+    for k in range(len(density)):
+        shape[k], below[k] = density[k] / total, below[k] / total
+    return shape, below
 
 
 @kernel()
 def _cells(frequency: Array, density: Array, below: Array, edges: Array) -> Array:
     """The variance below the first edge and between each two that follow."""
-    cells = np.zeros(len(edges))
+    cells = np.empty(len(edges))
     k, last, previous = 0, len(frequency) - 1, 0.0
-    for i, edge in enumerate(edges):
+    for i in range(len(edges)):
+        edge = edges[i]
         while k < last and frequency[k + 1] <= edge:
             k += 1
         total = below[k]
@@ -81,34 +88,29 @@ def _peak_fit(variance: Array, frequency: Array) -> tuple[float, float, float]:
     return math.sqrt(second), math.sqrt(fourth / second), (2 * np.pi) ** 3 / 22 * math.sqrt(misfit)
 
 
-@kernel()
 def _first_step(frequency: Array, density: Array, below: Array, fineness: float) -> float:
     """The longest step, in seconds, that resolves the peaks and leaves out only a faint ripple."""
-    top = frequency[min(np.searchsorted(below, 1 - 1e-12), len(below) - 1)]
-    edges = top * 2.0 ** (np.arange(-191, 1) / 8)
-    variance, centres = _cells(frequency, density, below, edges), edges * 2 ** (-1 / 16)
-    square = np.sum(variance * centres**2)
-    kept, tail, tail_square = len(edges), 0.0, 0.0
-    while kept > 1:
-        tail += variance[kept - 1]
-        tail_square += variance[kept - 1] * centres[kept - 1] ** 2
-        lost = tail_square - tail * (0.9 * edges[kept - 2]) ** 2
-        if tail > (0.002 * fineness) ** 2 and lost > 0.01 * fineness * square:
-            break
-        kept -= 1
-    step = CUTOFF / edges[kept - 1]
+    edges = frequency[min(below.searchsorted(1 - 1e-12), len(below) - 1)] * _BANDS
+    variance, centres = _cells(frequency, density, below, edges)[::-1], edges[::-1] * 2 ** (-1 / 16)
+    tail, square = variance.cumsum(), (variance * centres**2).cumsum()
+    lost = square - tail * (0.86 * centres) ** 2
+    matters = (tail > (0.002 * fineness) ** 2) & (lost > 0.01 * fineness * square[-1])
+    step, variance = CUTOFF / edges[-1 - matters.argmax()], variance.copy()
+    per_peak = 7 / fineness**0.25
     for _ in range(4):
         _, peaks, misfit = _peak_fit(variance, np.minimum(centres * step, 0.9 * CUTOFF))
-        step *= min(1.0, 1 / (8 * peaks), (0.015 * fineness / misfit) ** (1 / 3))
+        shrink = min(1 / (per_peak * peaks), (0.015 * fineness / max(misfit, 1e-30)) ** (1 / 3))
+        step *= min(shrink, 1.0)
+        if shrink > 0.99:
+            break
     return step
 
 
-@kernel()
 def _lines(frequency: Array, density: Array, below: Array, step: float, length: int) -> Array:
     count = int(CUTOFF * length)
-    lines = _cells(frequency, density, below, (np.arange(count) + 0.5) / (length * step))
+    lines = _cells(frequency, density, below, np.arange(0.5, count) / (length * step))
     lines[count - count // 5 :] += max(1 - lines.sum(), 0.0) / (count // 5)
-    return lines / lines.sum()
+    return lines
 
 
 @kernel()
@@ -119,7 +121,8 @@ def _memory(r: Array, rate: float, tolerance: float) -> int:
     until a fresh crossing is due. Beyond the lags at hand, r is taken to decay no further.
     """
     last = len(r) // 4
-    linear, square = np.zeros(last + 1), np.zeros(last + 1)
+    linear, square = np.empty(last + 1), np.empty(last + 1)
+    linear[0] = square[0] = 0.0
     for t in range(last):
         linear[t + 1], square[t + 1] = linear[t] + r[t], square[t] + r[t] ** 2
     lasting = (square[last] - square[last - last // 4]) / (last // 4)
@@ -147,9 +150,31 @@ def _likeness(r: Array, angle: float, two_sided: bool) -> float:
     return min(best, 1 - 1e-8)
 
 
+@kernel()
+def _swinging(r: Array, edges: Array, window: int, cycle: float) -> int:
+    """A bit for each interval over which r, averaged over the load's own cycles, still swings.
+
+    A slow mode returns within such an interval, which puts a kink in the count of passages.
+    """
+    bits = 0
+    for j in range(len(edges) - 1):
+        quarter = (edges[j + 1] - edges[j]) // 4
+        if quarter == 0 or edges[j] >= window or edges[j + 1] < 2 * cycle:
+            continue
+        width, low, high = min(max(quarter, int(cycle + 0.5)), edges[j]), 1.0, -1.0
+        for centre in range(edges[j], edges[j + 1] + 1, quarter):
+            mean = 0.0
+            for t in range(1 - width, width):
+                mean += r[centre + t] * (width - abs(t)) / width**2
+            low, high = min(low, mean), max(high, mean)
+        if high - low > 0.1:
+            bits |= 1 << j
+    return bits
+
+
 def _widened(frequency: Array, density: Array, below: Array) -> tuple[Array, Array, Array, float]:
     """Widen a pure tone, whose envelope would move by less than rounding from peak to peak."""
-    first, last = np.searchsorted(below, (1e-7, 1 - 1e-7))
+    first, last = below.searchsorted((1e-7, 1 - 1e-7))
     low, high = frequency[first - 1], frequency[last]
     centre = (low + high) / 2
     haste = NARROWEST * centre / (high - low)
@@ -175,18 +200,18 @@ def make_plan(
     """
     *spectrum, haste = _widened(frequency, *_running_variance(frequency, density))
     step, length, refined = _first_step(*spectrum, fineness), SHORTEST, 0
-    shortest, longest = 0.0, math.inf
+    shortest, longest, room = 0.0, math.inf, 6 / math.sqrt(fineness)
     while True:
         lines = _lines(*spectrum, step, length)
         r = _correlation(lines, length)
         rate, peaks, misfit = _peak_fit(lines, np.arange(len(lines)) / length)
         memory = _memory(r, rate, 0.004 * fineness)
         # Until a peak is resolved, its lines beat once per period instead of as they should.
-        reach = length / 256 * step * haste if 8 * memory > length else math.inf
+        reach = length / 256 * step * haste if room * memory > length else math.inf
         if reach < math.inf and length >= USUAL:
             shortest, longest = (shortest, reach) if duration <= reach else (reach, longest)
         if reach < math.inf and length < LONGEST and (length < USUAL or duration > reach):
-            length = min(length * (2 if 5 * memory < length else 4), LONGEST)
+            length = min(length * (2 if 9 * memory < 2 * length else 4), LONGEST)
             continue
         angle = 2 * np.pi * peaks
         likeness = _likeness(r, angle, two_sided)
@@ -200,9 +225,10 @@ def make_plan(
         r = _correlation(lines, length)
     elif reach < math.inf:
         memory = length // 256
-    window = min(16 * math.ceil(max(memory, 1.5 / rate, 32) / 16), length // 8)
+    window = int(EDGES[EDGES.searchsorted(min(max(memory, 1.5 / rate, 32), length * 3 / 16))])
+    lags = lags_for(window, _swinging(r, EDGES, window, 1 / rate))
     shape = rate, angle, rate / peaks, likeness
-    return Plan(step, lines, r, window, *shape, haste, reach, (shortest, longest))
+    return Plan(step, lines, r, window, lags, *shape, haste, reach, (shortest, longest))
 
 
 def _blurred(lines: Array) -> Array:

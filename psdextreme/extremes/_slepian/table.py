@@ -1,7 +1,9 @@
 """The clumping of many channels, stored compactly, and the distribution for any duration."""
 
 import math
-from dataclasses import dataclass, fields, replace
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, fields
+from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -10,13 +12,12 @@ from psdextreme._checks import Array
 from psdextreme._threads import Progress, spans, threaded
 from psdextreme.distributions.base import Distribution, log1mexp
 from psdextreme.distributions.tabulated import Tabulated
-from psdextreme.extremes._slepian.channel import EFFORTS, Clumping, measure
-from psdextreme.extremes._slepian.ladder import EDGES, ladder_for
+from psdextreme.extremes._slepian.channel import EFFORTS, LOG_STEPS, Clumping, measure
+from psdextreme.extremes._slepian.ladder import ladder_for
 from psdextreme.spectra import Spectrum
 
 #: Above the ladder the clump factor is held; these levels reach to where doubles underflow.
 _BEYOND = np.array([15.0, 20.0, 28.0, 40.0])
-_UNITS = 1500  # Steps of a 16-bit integer per unit of the factor's logarithm.
 _BLOCK = 256
 
 
@@ -71,7 +72,7 @@ class _BelowRice(Tabulated):
 
 @dataclass(frozen=True)
 class ClumpTable:
-    """One entry per channel in each field but the last two, whose rows `start` points to."""
+    """One entry per channel in each field up to `rows`; in the others, that many each."""
 
     offset: Array
     true_rate: Array
@@ -81,8 +82,8 @@ class ClumpTable:
     #: The shortest and the longest duration that would have given this very table.
     serves: Array
     rate: Array
-    window: Array
-    start: Array
+    rows: Array
+    edges: Array
     log_factor: Array
     error: Array
 
@@ -100,7 +101,7 @@ class ClumpTable:
         true_rate = np.reshape(spectrum.zero_crossing_rate, n)
         loglog = spectrum.interpolation != "linear"
 
-        def pieces():  # type: ignore[no-untyped-def]
+        def pieces() -> Iterator[tuple[int, Array, Array]]:
             for block in spans(n, _BLOCK):
                 part = spectrum[block] if spectrum.shape else spectrum
                 columns = part.density.reshape(len(part.frequency), -1)
@@ -131,33 +132,28 @@ class ClumpTable:
 
     @classmethod
     def _of(cls, found: list[Clumping], offset: Array, true_rate: Array) -> "ClumpTable":
-        rows = np.array([len(one.factor) for one in found])
-        log_factor = np.log(np.concatenate([one.factor for one in found]))
-        return cls(
-            offset,
-            true_rate,
-            *(np.array([getattr(one, field.name) for one in found]) for field in fields(cls)[2:8]),
-            np.cumsum(rows) - rows,
-            np.round(np.clip(log_factor, -21, 21) * _UNITS).astype(np.int16),
-            np.concatenate([one.error for one in found]).astype(np.float16),
-        )
+        *own, edges, log_factor, error = zip(*(one[:8] for one in found), strict=True)
+        rows = np.array([len(part) for part in edges])
+        ragged = map(np.concatenate, (edges, log_factor, error))
+        return cls(offset, true_rate, *map(np.array, own), rows, *ragged)
 
     @classmethod
     def _joined(cls, parts: list["ClumpTable"]) -> "ClumpTable":
-        rows = np.cumsum([0] + [len(part.error) for part in parts])
-        moved = [replace(part, start=part.start + n) for part, n in zip(parts, rows, strict=False)]
-        return cls(*(np.concatenate([getattr(p, f.name) for p in moved]) for f in fields(cls)))
+        return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
+
+    @cached_property
+    def _ends(self) -> Array:
+        return np.cumsum(self.rows)
 
     def take(self, index: Array) -> "ClumpTable":
-        rows = np.searchsorted(EDGES, self.window[index]) + 2
-        start = np.cumsum(rows) - rows
-        kept = np.repeat(self.start[index] - start, rows) + np.arange(rows.sum())
+        rows = self.rows[index]
+        kept = np.repeat(self._ends[index] - np.cumsum(rows), rows) + np.arange(rows.sum())
         own = (getattr(self, field.name)[index] for field in fields(self)[:8])
-        return ClumpTable(*own, start, self.log_factor[kept], self.error[kept])
+        return ClumpTable(*own, self.edges[kept], self.log_factor[kept], self.error[kept])
 
     def updated(
         self,
-        spectrum: Spectrum,
+        spectrum_of: Callable[[Array], Spectrum],
         duration: Array,
         offset: Array,
         accuracy: str,
@@ -169,29 +165,31 @@ class ClumpTable:
         )
         if stale.size == 0:
             return self
-        chosen = spectrum[stale] if spectrum.shape else spectrum
-        fresh = self.measure(chosen, duration[stale], offset[stale], accuracy)
+        fresh = self.measure(spectrum_of(stale), duration[stale], offset[stale], accuracy)
         order = np.arange(len(offset))
         order[stale] = len(offset) + np.arange(len(stale))
         return self._joined([self, fresh]).take(order)
 
     def _passages(self, duration: Array, block: slice, doubt: float) -> Array:
         """-ln(F(T) / F(0)) at each rung, over Rice's rate per sample."""
-        step, window, start = self.step[block], self.window[block], self.start[block]
+        step, rows, ends = self.step[block], self.rows[block], self._ends[block]
         cycle = 1 / (self.rate[block] * step)
         time = duration / step
         time = np.minimum(time, 2 * cycle) + np.maximum(time - 2 * cycle, 0) / self.haste[block]
-        last = np.searchsorted(EDGES, window)
-        j = np.minimum(np.searchsorted(EDGES, time, "right"), last)
-        early, late = EDGES[j - 1], np.minimum(EDGES[j], window)
 
-        def factor(row: Array) -> Array:
-            value = np.exp(self.log_factor[start + row].T / _UNITS)
-            return value * (1 + doubt * self.error[start + row].T.astype(float)) if doubt else value
+        def log_factor(row: Array) -> Array:
+            value = self.log_factor[row].T / LOG_STEPS
+            return value + doubt * (self.error[row].T / 255) ** 2 if doubt else value
 
-        share = (np.minimum(time, window) - early) / (late - early)
-        within = (1 - share) * early * factor(j - 1) + share * late * factor(j)
-        return within + np.maximum(time - window, 0) * factor(last + 1)
+        # Between edges the factor is a power of time.
+        first, longest = ends - rows, self.edges[ends - 2]
+        within = np.clip(time, 1, longest)
+        reached = self.edges[first[0] : ends[-1]] < np.repeat(within, rows)
+        row = first + np.maximum(np.add.reduceat(reached, first - first[0], dtype=int), 1)
+        share = np.log(within / self.edges[row - 1]) / np.log(self.edges[row] / self.edges[row - 1])
+        factor = np.exp((1 - share) * log_factor(row - 1) + share * log_factor(row))
+        beyond = np.maximum(time - longest, 0)
+        return factor * np.minimum(time, longest) + np.exp(log_factor(ends - 1)) * beyond
 
     def _table(self, duration: Array, doubt: float = 0.0) -> tuple[Array, Array]:
         """Levels, and ln(-ln F) at them, `doubt` standard errors to the high side."""
