@@ -36,6 +36,8 @@ _TILTS = np.array(
         [0, 0, 0, 0.2, 0.2, 0.3, 0.3, 0.5, 0.5, 1.5, 3, 5, 8, 13, 21, 31],
     ]
 )
+#: Multiples of these spread the anchors more evenly than chance would.
+_STRIDES = np.array([np.sqrt(1.25) + 0.5, *np.sqrt([2, 3, 7, 11, 13])])
 _SEED = 1976
 
 
@@ -115,6 +117,8 @@ class _Levels:
             intervals *= min((_CHEAP / intervals) ** 0.25, 2)
         intervals = max(2 * int(np.ceil(intervals / 2)), _SHORTEST)
         paths = _Paths(self, window / intervals, intervals + 1, duration / step, refine)
+        if intervals == _SHORTEST:  # The estimate of the error is at its least safe here.
+            tolerance *= 0.7
         effort = (0.003 / tolerance) ** 2
         most = effort * min(_MOST_PATHS, _MOST_SAMPLES / intervals)
         wanted = effort * _FEWEST_PATHS * np.clip(_CHEAP / intervals, 1, 4)
@@ -185,12 +189,10 @@ class _Paths:
         kinds, dimensions = self.offsets.shape
         count += -count % kinds
         turn, kind = np.divmod(self.weights.size + np.arange(count), kinds)
-        # Multiples of square roots spread the anchors more evenly than chance would.
-        strides = np.sqrt([1.25, 2, 3, 7, 11, 13])[:dimensions] + 0.5 * (np.arange(dimensions) == 0)
-        even = (self.offsets[kind] + turn[:, None] * strides) % 1
+        even = (self.offsets[kind] + turn[:, None] * _STRIDES[:dimensions]) % 1
         draws = (
             self.rng.integers(record.shape[1] - basis.shape[2], size=(count, 4)),
-            self.rng.choice(np.float32([-0.5, 0.5]), (count, 4)),
+            self.rng.choice(np.array([-0.5, 0.5], np.float32), (count, 4)),
             self.rng.standard_normal((count, len(basis)), np.float32),
             (even[:, -1] * self.n).astype(int),
             self.shift[kind] + self.sd[kind] * ndtri(even[:, :-1]),

@@ -1,13 +1,14 @@
 """One element's largest length as a table, from the directions that matter to it."""
 
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
 from psdextreme._checks import Array
+from psdextreme.errors import collect_warnings
 from psdextreme.extremes._largest_length import RUNGS, largest_excess
 from psdextreme.extremes._vector_process import VectorProcess
+from psdextreme.extremes.limit import Accuracy, limit_load
 from psdextreme.spectra import CrossSpectrum, Spectrum
 
 #: A direction that adds less than this to the scatter of the squared length counts by its mean.
@@ -33,7 +34,7 @@ def length_table(
     factor: Array,
     static: Array,
     duration: float,
-    accuracy: Literal["standard", "high"],
+    accuracy: Accuracy,
     tolerance: float,
 ) -> LengthTable:
     """Tabulate the largest length of `static + factor @ components`."""
@@ -83,11 +84,10 @@ def _semidefinite(cross: CrossSpectrum) -> CrossSpectrum:
 
 
 def _along_one_direction(
-    spectrum: Spectrum, mean: float, duration: float, accuracy: Literal["standard", "high"]
+    spectrum: Spectrum, mean: float, duration: float, accuracy: Accuracy
 ) -> tuple[Array, Array, Array]:
-    from psdextreme.extremes import limit_load
-
-    load = limit_load(spectrum, duration, side="abs", mean=mean, accuracy=accuracy)
+    with collect_warnings():  # The caller warns once for all elements, by their errors.
+        load = limit_load(spectrum, duration, side="abs", mean=mean, accuracy=accuracy)
     hazard = np.exp(_SCALAR_LADDER)
     below = np.exp(-hazard)
     length = load._quantile(below, -np.expm1(-hazard))

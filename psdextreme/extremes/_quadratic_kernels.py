@@ -72,11 +72,13 @@ def fourier_lines(bands: Array, phases: Array, turns: Array, out: Array) -> None
                 if row == column and value.real > least:
                     pivot = 1 / np.sqrt(value.real)
                 factor[row, column] = value * pivot
-        for line in range(per_band):
-            for row in range(d):
+        for row in range(d):
+            for column in range(row + 1):
+                factor[row, column] *= phases[band, column]
+            for line in range(per_band):
                 value = 0j
                 for column in range(row + 1):
-                    value += factor[row, column] * (phases[band, column] * turns[line, column])
+                    value += factor[row, column] * turns[line, column]
                 out[row, band * per_band + line - per_band // 2] = value * phases[band, d + line]
 
 
@@ -87,14 +89,27 @@ def _add(target: Array, factor: float, source: Array) -> None:
 
 
 @kernel(fastmath=VECTORISE, inline="always")
-def _free_path(path: Array, record: Array, shifts: Array, signs: Array) -> None:
-    """Add four windows of the record."""
-    n = path.size
-    a, b = record[shifts[0] : shifts[0] + n], record[shifts[1] : shifts[1] + n]
-    c, d = record[shifts[2] : shifts[2] + n], record[shifts[3] : shifts[3] + n]
-    sa, sb, sc, sd = signs[0], signs[1], signs[2], signs[3]
-    for t in range(n):
-        path[t] = sa * a[t] + sb * b[t] + sc * c[t] + sd * d[t]
+def _add_four(target: Array, factors: Array, a: Array, b: Array, c: Array, d: Array) -> None:
+    fa, fb, fc, fd = factors[0], factors[1], factors[2], factors[3]
+    for t in range(target.size):
+        target[t] += fa * a[t] + fb * b[t] + fc * c[t] + fd * d[t]
+
+
+@kernel(fastmath=VECTORISE)
+def _free_paths(
+    record: Array, basis: Array, shifts: Array, signs: Array, coefficients: Array, paths: Array
+) -> None:
+    """Four windows of the record plus the basis, for a few paths that share it in the cache."""
+    for c in range(record.shape[0]):
+        own = record[c]
+        for i in range(len(shifts)):
+            s = shifts[i]
+            paths[i, c] = 0
+            _add_four(paths[i, c], signs[i], own[s[0] :], own[s[1] :], own[s[2] :], own[s[3] :])
+        for k in range(0, len(basis), 4):
+            b0, b1, b2, b3 = basis[k, c], basis[k + 1, c], basis[k + 2, c], basis[k + 3, c]
+            for i in range(len(shifts)):
+                _add_four(paths[i, c], coefficients[i, k:], b0, b1, b2, b3)
 
 
 @kernel(fastmath=VECTORISE, inline="always")
@@ -166,16 +181,17 @@ def walk_paths(
     floor, per_step, likelihood = np.float32(ladder[0]), np.float32(ladder[1]), ladder[2]
     maxima, weights, shares = results
     d, n = basis.shape[1:]
-    path, excess = np.empty((d, n), np.float32), np.empty(n, np.float32)
+    together = 8 if len(basis) else 1
+    paths, excess = np.empty((together, d, n), np.float32), np.empty(n, np.float32)
     steps, gap = np.empty(n, np.uint32), np.empty(d, np.float32)
     counts = np.empty((4, shares.shape[1]), np.int32)
     zero, ceiling = np.float32(0), np.float32(likelihood.size - 1)
     for i in range(weights.size):
-        place = places[i] + SPARE
+        if i % together == 0:
+            end = i + together
+            _free_paths(record, basis, shifts[i:end], signs[i:end], coefficients[i:end], paths)
+        path, place = paths[i % together], places[i] + SPARE
         for c in range(d):
-            _free_path(path[c], record[c], shifts[i], signs[i])
-            for k in range(basis.shape[0]):
-                _add(path[c], coefficients[i, k], basis[k, c])
             gap[c] = anchors[i, c] - path[c, place]
         excess[:] = 0
         for c in range(d):

@@ -29,7 +29,8 @@ class SquaredLength:
         """The logarithm of the mean of `exp(tilt * excess)`."""
         shrink = self._shrink(tilt)
         static = 2 * tilt**2 * ((1 / shrink) @ (self.variance * self.mean**2))
-        return static - 0.5 * np.log(shrink).sum(axis=-1)
+        own = static - 0.5 * np.log(np.abs(shrink)).sum(axis=-1)
+        return own - 0.5j * np.angle(shrink).sum(axis=-1) if np.iscomplexobj(tilt) else own
 
     def tilted(self, tilt: Array) -> tuple[Array, Array]:
         """Means and variances of the components of y under each tilt."""

@@ -17,7 +17,7 @@ _UNRESOLVED = 0.005
 #: five dimensions of deviatoric stress).
 _BANDS, _LINES = 12, 5
 #: A record of fixed amplitudes is Gaussian only if no band has more than this share of variance.
-_STRONG = 1 / 40
+_STRONG = 1 / 20
 #: Terms of the series for a strong band's correlation, and the most bands treated in that way.
 _TERMS, _MOST_STRONG = 7, 48
 
@@ -79,15 +79,16 @@ class VectorProcess:
         weigh = np.kron(self._focus, self._focus)
         pieces = pieces[kept].reshape(width.size, -1) @ weigh
         pieces /= np.linalg.norm(np.diag(self.variance).ravel() @ weigh)
+        real, imaginary = pieces.real.astype(np.float32), pieces.imag.astype(np.float32)
         memory, lags = 4 * self.time_step, 4 * self.time_step * 2 ** (np.arange(1, 7)[:, None] / 3)
         while memory < longest:
             turns, fade = lags * centre, np.sinc((lags * width).astype(np.float32))
-            angle = (2 * np.pi * (turns % 1)).astype(np.float32)
+            angle = (2 * np.pi * (turns - np.rint(turns))).astype(np.float32)
             cos, sin = fade * np.cos(angle), fade * np.sin(angle)
             # The part in quadrature completes the envelope, of whatever oscillates by this lag.
-            fast = turns**2 / (1 + turns**2)
-            in_phase = cos @ pieces.real - sin @ pieces.imag
-            quadrature = (fast * sin) @ pieces.real + (fast * cos) @ pieces.imag
+            fast = (1 - 1 / (1 + turns**2)).astype(np.float32)
+            in_phase = cos @ real - sin @ imaginary
+            quadrature = (fast * sin) @ real + (fast * cos) @ imaginary
             correlated = np.sum(in_phase**2 + quadrature**2, axis=1) > _FORGOTTEN**2
             if not correlated.any():
                 break
@@ -113,18 +114,19 @@ class VectorProcess:
 
         lags = np.arange(1 - n, n)
         spread = np.sinc(lags / period) / np.sinc(lags / (period * _LINES))
-        by_entry = np.ascontiguousarray(bands.reshape(-1, d * d).T, dtype=np.complex64)
-        covariance = scipy.fft.irfft(by_entry, norm="forward")[:, lags] * (0.5 * spread)
-        covariance = covariance.reshape(d, d, -1)
+        # The entries above the diagonal are those below it, with time reversed.
+        row, column = np.tril_indices(d)
+        lower = scipy.fft.irfft(bands[:, row, column].T.astype(np.complex64), norm="forward")
+        covariance = np.empty((d, d, lags.size))
+        covariance[row, column] = lower[:, lags] * (0.5 * spread)
+        covariance[column, row] = covariance[row, column, ::-1]
         basis = np.zeros((0, d, n))
         if strong.size:
             own = self._strong_covariance(step, period, strong, n)
             covariance += own
             basis = _toeplitz_factor(own, self.variance)
         regression = covariance / self.variance[:, None]
-        parts = _record(bands, n, rng), basis, regression
-        record, basis, regression = (np.ascontiguousarray(part, np.float32) for part in parts)
-        return record, basis, regression
+        return _record(bands, n, rng), basis.astype(np.float32), regression.astype(np.float32)
 
     def _fold(self, step: float, period: int, slots: Array, terms: int) -> tuple[Array, Array]:
         """Moments of the bands, and the covariance of what sampling turns into white noise.
@@ -188,10 +190,14 @@ def _record(bands: Array, n: int, rng: np.random.Generator) -> Array:
 
 
 def _toeplitz_factor(covariance: Array, variance: Array) -> Array:
-    """A factor (rank, d, n) of a stationary covariance, by Cholesky's method with pivoting."""
+    """A factor (rank, d, n) of a stationary covariance, by Cholesky's method with pivoting.
+
+    Rows of zeros fill it up to a multiple of four.
+    """
     d, n = variance.size, (covariance.shape[-1] + 1) // 2
     left = np.repeat(np.diagonal(covariance[..., n - 1]), n)
-    scale = np.repeat(variance, n)
+    # The slope keeps rounding from choosing among equal pivots.
+    scale = np.repeat(variance, n) * np.linspace(1, 1.01, d * n)
     rows, rank = np.empty((16, d * n)), 0
     while rank < d * n:
         pivot = int(np.argmax(left / scale))
@@ -204,4 +210,4 @@ def _toeplitz_factor(covariance: Array, variance: Array) -> Array:
         rows[rank] = (column - rows[:rank, pivot] @ rows[:rank]) / np.sqrt(left[pivot])
         left -= rows[rank] ** 2
         rank += 1
-    return rows[:rank].reshape(rank, d, n)
+    return np.pad(rows[:rank], [(0, -rank % 4), (0, 0)]).reshape(-1, d, n)

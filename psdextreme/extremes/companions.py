@@ -23,11 +23,13 @@ from psdextreme._checks import Array, choice, count, frozen, positive, scalar
 from psdextreme._checks import probability as check_probability
 from psdextreme.errors import InputError, PsdextremeWarning, warn
 from psdextreme.extremes._elements import OutputGroups
+from psdextreme.extremes.limit import limit_load
 from psdextreme.spectra import CrossSpectrum, ModalModel, Response, Spectrum, Transfer
 from psdextreme.spectra.cross import correlation_of
 
 #: A level further from the mean than this many standard deviations is taken for a mistake.
 _IMPLAUSIBLE = 12.0
+_MOST_PAIRS = 2**31
 
 
 class LevelWarning(PsdextremeWarning):
@@ -117,8 +119,7 @@ class CorrelatedLoads:
         return np.arange(n) if key is None else np.atleast_1d(locate(key, self.names, n))
 
     def _covariance(self, rows: Array, columns: Array) -> Array:
-        if not (rows.size and columns.size):
-            raise InputError("no channel is selected.")
+        _check_size(rows, columns)
         if isinstance(self._source, Response):
             return self._source.covariance(rows, columns)
         return self._source.covariance[np.ix_(rows, columns)]
@@ -211,8 +212,6 @@ class CorrelatedLoads:
         **options
             Passed to `limit_load`, such as ``model`` and ``accuracy``.
         """
-        from psdextreme.extremes import limit_load
-
         choice("side", side, ("both", "max", "min", "abs"))
         p = scalar("probability", check_probability("probability", probability))
         if options.get("translation") is not None:
@@ -221,8 +220,7 @@ class CorrelatedLoads:
                 "them all the same, pass the translated limits to companions()."
             )
         leads = np.array(list(dict.fromkeys(self._select(lead).tolist())), int)
-        if not leads.size:
-            raise InputError("no lead load is selected.")
+        _check_size(leads, self._select(channels))
         spectrum, mean = self.spectrum[leads] if self.spectrum.shape else self.spectrum, self.mean
         first: Any = "max" if side == "both" else side
         limit = limit_load(spectrum, duration, side=first, mean=mean[leads], **options)
@@ -309,7 +307,7 @@ class CorrelatedLoads:
         spread[spread < 1e-6] = 0
         inverse = np.divide(1, spread, out=np.zeros(2), where=spread > 0)[:, None] * to_diagonals
         per_sigma = inverse @ (self._covariance(pair, at) / rms[:, None])
-        shift = (_octagon(*spread, bounding) * factor) @ inverse.T @ per_sigma
+        shift = (_octagon(spread[0], spread[1], bounding) * factor) @ inverse.T @ per_sigma
         kind, names = "corner" if bounding else "tangent", [name_of(self.names, i) for i in pair]
         labels = [f"{names[0]}, {names[1]} {kind} {k}" for k in range(1, 9)]
         return self._cases(labels, shift, np.sum(per_sigma**2, axis=0), at)
@@ -343,6 +341,16 @@ class CorrelatedLoads:
 
     def __repr__(self) -> str:
         return f"<CorrelatedLoads: {self.mean.size} outputs>"
+
+
+def _check_size(rows: Array, columns: Array) -> None:
+    if not (rows.size and columns.size):
+        raise InputError("no channel is selected.")
+    if (pairs := rows.size * columns.size) > _MOST_PAIRS:
+        raise InputError(
+            f"{rows.size} by {columns.size} loads would take {8 * pairs / 1e9:.0f} GB. "
+            "Select the channels that you need, or take them in blocks."
+        )
 
 
 def _source_of(system: object, excitation: Any) -> Response | CrossSpectrum:

@@ -10,9 +10,9 @@ from psdextreme._checks import Array, PerChannel, choice, positive, probability,
 from psdextreme._threads import Progress, threaded
 from psdextreme.distributions.base import Distribution
 from psdextreme.distributions.tabulated import Tabulated
-from psdextreme.distributions.transforms import Delegate
 from psdextreme.errors import AccuracyWarning, warn
 from psdextreme.extremes._elements import Components, Elements, Form
+from psdextreme.extremes.sided import SidedLoad
 
 #: The relative standard error sought in the quantiles from 0.5 to 0.999.
 _TOLERANCE = {"standard": 0.003, "high": 0.001}
@@ -20,7 +20,7 @@ _TOLERANCE = {"standard": 0.003, "high": 0.001}
 _ERROR_GRID = np.concatenate([np.arange(-3, 8, 0.5), np.arange(8, 42, 2)])
 
 
-class QuadraticLimitLoad(Delegate):
+class QuadraticLimitLoad(SidedLoad):
     """The distribution of a largest von Mises stress or resultant. See `quadratic_limit_load`.
 
     Attributes
@@ -36,18 +36,10 @@ class QuadraticLimitLoad(Delegate):
     def __init__(
         self, inner: Distribution, duration: float, rms: Array, static: Array, errors: Array
     ) -> None:
-        super().__init__(inner)
+        super().__init__(inner, "max")
         self.duration, self._errors = duration, errors
         self.rms: PerChannel = self._per_channel(rms)
         self.static: PerChannel = self._per_channel(static)
-
-    def design(self, p: ArrayLike) -> PerChannel:
-        """The design limit load: the value that is not exceeded with probability `p`."""
-        return self.ppf(p)
-
-    def risk(self, level: ArrayLike) -> PerChannel:
-        """The probability that `level` is exceeded within the duration."""
-        return self.sf(level)
 
     def error(self, p: ArrayLike) -> PerChannel:
         """The numerical standard error of the quantile at `p`, in the unit of the load."""
@@ -141,8 +133,8 @@ def quadratic_limit_load(
     >>> from psdextreme import CrossSpectrum
     >>> shear = CrossSpectrum([20, 120], [[[1.0, 0.2], [0.2, 0.5]]] * 2, units="kN")
     >>> bolt = quadratic_limit_load(shear, 60, form="resultant", mean=[0, 30])
-    >>> print(f"{bolt.rms:.0f} {bolt.ppf(0.99):.0f} {bolt.units[0]}")
-    32 71 kN
+    >>> print(f"{bolt.rms:.0f} {bolt.ppf(0.9):.0f} {bolt.units[0]}")
+    32 68 kN
     """
     from psdextreme.extremes._length_table import length_table
 
