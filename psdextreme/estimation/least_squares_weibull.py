@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from psdextreme._channels import Labels, first_of, flagged, per_channel
+from psdextreme._channels import Labels, first_of, per_channel
 from psdextreme._checks import Array
-from psdextreme.errors import InputError, ValidityWarning, warn
+from psdextreme.errors import InputError
 
 #: The moduli that bracket the search. Beyond the largest, the family has reached its limit.
 _MODULI = np.geomspace(1e4, 0.02, 58)
@@ -93,16 +93,4 @@ def _three_parameters(ordered: Array, names: Labels) -> tuple[Array, Array, Arra
         low, high = np.where(rising, power, low), np.where(rising, high, power)
     scale = slope * spread
     threshold = mean - scale * (w.mean(axis=0) + 1)  # Eq. 17.
-
-    excluded = threshold >= ordered[0]
-    if excluded.any():
-        i, who, others = first_of(excluded, names)
-        warn(
-            ValidityWarning(
-                f"the least-squares threshold of {who} is {threshold[i]:g}, which rules out the "
-                f"observed value {ordered[0, i]:g}{others}. Do not rely on the lower tail: fix a "
-                "lower threshold.",
-                flagged(excluded, names),
-            )
-        )
     return 1 / power, scale, threshold

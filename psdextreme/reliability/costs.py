@@ -9,7 +9,7 @@ from psdextreme._checks import Array, PerChannel, non_negative, positive, scalar
 from psdextreme.distributions.base import Distribution, parameters
 from psdextreme.distributions.truncated import Truncated
 from psdextreme.errors import InputError
-from psdextreme.reliability.interference import Quantity, overlap, pair
+from psdextreme.reliability.interference import Quantity, check_samples, overlap, pair
 
 
 @dataclass(frozen=True)
@@ -171,16 +171,20 @@ class Subsystem:
             size=positive("size", size), proof_level=non_negative("proof_level", proof_level)
         )
         scale = (sizes / self._size) ** self._exponent
-        risk = self._risk(scale, level)[()]
+        risk = self._risk(scale, level)
+        check_samples(self._demand, self._strength * scale, risk, None)
+        numbers = {
+            "size": sizes,
+            "weight": self._weight * sizes / self._size,
+            "proof_level": level,
+            "proof_load": level * scale * self._mean,
+            "mean_strength": scale * self._mean,
+            "parts_lost": self._parts_lost(level),
+            "failure_probability": risk,
+            "cost": self._test_cost(level) + self._failure_cost * risk,
+        }
         return Design(
-            size=sizes[()],
-            weight=self._weight * sizes / self._size,
-            proof_level=level[()],
-            proof_load=level * scale * self._mean,
-            mean_strength=scale * self._mean,
-            parts_lost=self._parts_lost(level),
-            failure_probability=risk,
-            cost=self._test_cost(level) + self._failure_cost * risk,
+            **{name: value if sizes.ndim else float(value) for name, value in numbers.items()},
             strength=(self._proven(level) * scale).labelled(None, self._units and self._units[0]),
         )
 

@@ -8,10 +8,14 @@ from scipy import special
 
 from psdextreme._channels import Labels, first_of, flagged
 from psdextreme._checks import Array, PerChannel, finite, require
+from psdextreme.distributions._bare import bare
 from psdextreme.distributions.base import Distribution, parameters
+from psdextreme.distributions.empirical import BeyondSampleWarning, RestsOnSamples
 from psdextreme.distributions.operands import align, as_distribution
 from psdextreme.distributions.quadrature import exceedance
-from psdextreme.errors import PsdextremeWarning, warn
+from psdextreme.errors import InputError, PsdextremeWarning, warn
+from psdextreme.histories.history import History
+from psdextreme.spectra.spectrum import Spectrum
 
 #: One of our distributions, one of SciPy's, or a constant given once or per channel.
 Quantity: TypeAlias = Any
@@ -30,9 +34,21 @@ class Pair(NamedTuple):
     names: Labels
     units: Labels
 
+    @property
+    def demand(self) -> Distribution:
+        """The load times the coefficient of uncertainty."""
+        shape = np.broadcast_shapes(self.load.shape, self.strength.shape)
+        plain = self.uncertainty.shape == shape and np.all(self.uncertainty == 1)
+        return self.load if plain else self.load * self.uncertainty
+
 
 def pair(load: Quantity, strength: Quantity, uncertainty: ArrayLike) -> Pair:
     """Check the arguments that all functions of a load and a strength share."""
+    if isinstance(load, Spectrum | History):
+        raise InputError(
+            f"load must be the distribution of the largest load, not a {type(load).__name__}. "
+            "Get it from limit_load(spectrum, duration), or from fit for the maxima of runs."
+        )
     given = as_distribution(load, "load"), as_distribution(strength, "strength")
     (demand, capacity), shape, names, units = align(given, "load or strength")
     factor = finite("uncertainty", uncertainty)
@@ -62,6 +78,24 @@ def _check_signs(
                 "compression and minima, pass -load and the magnitude of the strength."
             )
             warn(LoadSignWarning(message, flagged(mask, names)))
+            return
+
+
+def check_samples(load: Distribution, strength: Distribution, risk: Array, names: Labels) -> None:
+    """Warn where a raw sample shapes a failure probability that is below its resolution."""
+    parts = [part for part in map(bare, (load, strength)) if isinstance(part, RestsOnSamples)]
+    for sample in (sample for part in parts for sample in part._samples()):
+        low, high = sample.support()
+        gap = strength.median() - load.median()
+        beyond = (risk * sample.n_runs < 1) & (high - low > 0.1 * gap)
+        if beyond.any():
+            _, who, others = first_of(beyond, names)
+            message = (
+                f"the failure probability of {who} lies beyond what a raw sample of "
+                f"{sample.n_runs} values can show{others}, and is likely to be underestimated: "
+                "the sample ends at its most extreme value. Fit a family to it."
+            )
+            warn(BeyondSampleWarning(message, flagged(beyond, names)))
             return
 
 
@@ -97,7 +131,9 @@ def failure_probability(
     1.1745e-12
     """
     both = pair(load, strength, uncertainty)
-    return overlap(both.load * both.uncertainty, both.strength)[()]
+    risk = overlap(both.demand, both.strength)
+    check_samples(both.demand, both.strength, risk, both.names)
+    return risk[()]
 
 
 def reliability_index(
@@ -122,8 +158,9 @@ def reliability_index(
     4.0
     """
     both = pair(load, strength, uncertainty)
-    demand = both.load * both.uncertainty
+    demand = both.demand
     risk = overlap(demand, both.strength)
+    check_samples(demand, both.strength, risk, both.names)
     index = -special.ndtri(risk)
     if np.any(risk > 0.999):
         survival = overlap(demand, both.strength, fails=False)

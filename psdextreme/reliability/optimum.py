@@ -26,6 +26,8 @@ _ROUGH, _FINE = 4, 6
 _REACH, _FINEST = 4, 1e-3
 #: The highest failure probability that counts as a design.
 _WORST_RISK = 0.5
+#: The share of the risk that is left unspent, so that rounding cannot pass the limit.
+_SPARE = 1e-7
 
 #: The best value for each share of the limit, and the proof level that gives it.
 _Best = Callable[[Array], tuple[Array, Array]]
@@ -89,7 +91,7 @@ def _lightest(part: Subsystem, spare: Array, grids: int = _ROUGH) -> tuple[Array
         risk = (budget - part._test_cost(level)) / part._failure_cost
         result, possible = np.full(level.shape, np.inf), (risk > 0) & (spare > 0)
         if possible.any():
-            target = np.minimum(risk[possible], _WORST_RISK)
+            target = np.minimum(risk[possible], _WORST_RISK) * (1 - _SPARE)
             scale = strength_scale(part._demand, part._proven(level[possible]), target)
             result[possible] = part._weight * scale ** (1 / part._exponent)
         return result

@@ -10,10 +10,14 @@ from psdextreme.distributions._roots import first_root
 from psdextreme.distributions.base import Distribution, parameters
 from psdextreme.distributions.families import Lognormal
 from psdextreme.errors import InputError, ValidityWarning, warn
-from psdextreme.reliability.interference import Pair, Quantity, overlap, pair
+from psdextreme.reliability.interference import Pair, Quantity, check_samples, overlap, pair
 
 #: Makes the root finder stop when the reliability index is right to 1e-9.
 _INDEX_WEIGHT = 1e-4
+
+
+def _ratio(load: Distribution, above: Array, strength: Distribution, below: Array) -> Array:
+    return load._quantile(1 - above, above) / strength._quantile(below, 1 - below)
 
 
 @np.errstate(all="ignore")
@@ -31,19 +35,19 @@ def strength_scale(load: Distribution, strength: Distribution, risk: Array) -> A
 
     loaded, void = load.sf(0.0), strength.cdf(0.0)
     solvable = (loaded > risk) & (void < risk)
+    otherwise = np.where(loaded > risk, np.inf, 0.0)
     loaded, void = np.where(solvable, loaded, 1.0), np.where(solvable, void, 0.0)
     # For any level, P(L > level) P(S < level) <= P(L > S) <= P(L > level) + P(S < level).
     share = np.minimum(np.sqrt(risk), (loaded + risk) / 2)
-    low = load.isf(share) / strength.ppf(risk / share)
-    high = load.isf((risk - void) / 2) / strength.ppf((risk + void) / 2)
+    low = _ratio(load, share, strength, risk / share)
+    high = _ratio(load, (risk - void) / 2, strength, (risk + void) / 2)
 
     def excess(log_scale: Array) -> Array:
         index = -special.ndtri(overlap(load, strength * np.exp(log_scale)))
         return _INDEX_WEIGHT * (index - target)
 
     ends = (np.where(solvable, np.log(np.clip(end, 1e-300, 1e300)), 0.0) for end in (low, high))
-    found = np.exp(first_root(excess, *ends))
-    return np.where(solvable, found, np.where(load.sf(0.0) > risk, np.inf, 0.0))
+    return np.where(solvable, np.exp(first_root(excess, *ends)), otherwise)
 
 
 def check_risk(risk: ArrayLike) -> Array:
@@ -61,8 +65,8 @@ def check_risk(risk: ArrayLike) -> Array:
 def required_scale(both: Pair, risk: ArrayLike) -> Array:
     target, _ = parameters(risk=check_risk(risk), load=both.uncertainty)
     scale = strength_scale(both.load, both.strength, target) * both.uncertainty
+    names = both.names if scale.shape == both.uncertainty.shape else None
     if np.isinf(scale).any():
-        names = both.names if scale.shape == both.uncertainty.shape else None
         i, who, others = first_of(np.isinf(scale), names)
         void = np.broadcast_to(both.strength.cdf(0.0), scale.shape).flat[i]
         raise InputError(
@@ -70,6 +74,7 @@ def required_scale(both: Pair, risk: ArrayLike) -> Array:
             f"because that strength is zero or negative with probability {void:.3g}{others}. "
             "Describe it by a positive distribution, such as a lognormal or Weibull."
         )
+    check_samples(both.demand, both.strength * scale, np.where(scale > 0, target, 1.0), names)
     return scale
 
 
@@ -101,8 +106,9 @@ def required_strength(
     """
     both = pair(load, strength, uncertainty)
     scaled = both.strength * required_scale(both, risk)
-    same = scaled.shape == both.uncertainty.shape
-    return scaled.labelled(both.names, both.units) if same else scaled.labelled()
+    if scaled.shape == both.uncertainty.shape:
+        return scaled.labelled(both.names, both.units)
+    return scaled.labelled(None, both.units and both.units[0])
 
 
 def _design_values(both: Pair, design: ArrayLike, allowable: ArrayLike) -> tuple[Array, Array]:
@@ -229,6 +235,13 @@ def margin_of_safety(
             )
         )
     design, allowable = _design_values(both, design_probability, allowable_probability)
+    signed = np.broadcast_to(both.strength.median() < 0, both.uncertainty.shape)
+    if signed.any():
+        _, who, others = first_of(signed, both.names)
+        raise InputError(
+            f"the strength of {who} is negative{others}, so it has no margin. For compression, "
+            "pass -load and the magnitude of the strength."
+        )
     factored = parameters(factor=positive("factor", factor), load=np.asarray(design))[0] * design
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.where(factored > 0, allowable / factored - 1, np.inf)[()]

@@ -182,7 +182,7 @@ def failure_probability_bound(
 
     The load takes the upper limit of its scale and the strength the lower (eq. 33 to 38).
     With ``limits="margetson"`` both take the lower limit of the modulus, as in the report. That is
-    the worse one only where failure is rare, so the default takes the worst pair of limits.
+    not always the unfavourable one, so the default takes the worst pair of limits.
 
     Parameters
     ----------

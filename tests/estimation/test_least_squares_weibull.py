@@ -5,8 +5,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import optimize
 
+from psdextreme import fit
 from psdextreme.distributions import Weibull
-from psdextreme.errors import InputError, ValidityWarning
+from psdextreme.errors import InputError, PsdextremeWarning
 from psdextreme.estimation.least_squares_weibull import least_squares_weibull
 
 
@@ -45,11 +46,11 @@ def test_fits_the_sample_whose_likelihood_is_unbounded():
     assert_allclose(Weibull(*least_squares_weibull(sample)).ppf(positions(4)), sample, rtol=0.02)
 
 
-def test_warns_of_a_threshold_above_an_observation():
+def test_fit_warns_once_of_a_threshold_above_an_observation():
     sample = np.array([[1, 5, 5.1, 5.2, 5.3, 5.4, 6, 20], [1, 2, 3, 4, 5, 6, 7, 8]]).T
-    with pytest.warns(ValidityWarning, match="rules out the observed value 1") as caught:
-        least_squares_weibull(sample, names=("odd", "even"))
-    assert caught[0].message.channels == ("odd",)
+    with pytest.warns(PsdextremeWarning, match="impossible") as caught:
+        fit(sample, "weibull3", method="least_squares", names=("odd", "even"))
+    assert [warning.message.channels for warning in caught] == [("odd",)]
 
 
 @pytest.mark.parametrize(

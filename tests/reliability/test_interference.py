@@ -6,9 +6,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import special, stats
 
-import psdextreme
-from psdextreme import Spectrum, failure_probability
+from psdextreme import Spectrum, failure_probability, limit_load
 from psdextreme.distributions import (
+    BeyondSampleWarning,
     Empirical,
     Gumbel,
     Lognormal,
@@ -79,14 +79,22 @@ def test_constants_and_samples():
     assert_allclose(failure_probability(50, Weibull(10, 100)), -np.expm1(-(0.5**10)))
     assert_allclose(failure_probability(Normal(1, [0, 1]), 9), [0, special.ndtr(-8)])
     runs = np.array([3.0, 4.0, 6.0])
-    assert_allclose(
-        failure_probability(Empirical(runs), Normal(8, 1)), special.ndtr(runs - 8).mean()
-    )
+    assert_allclose(failure_probability(Empirical(runs), Normal(5)), special.ndtr(runs - 5).mean())
     assert isinstance(failure_probability(1, 2), float)
 
 
+def test_a_raw_sample_cannot_show_a_small_probability():
+    runs = Empirical(np.outer(np.linspace(-1, 1, 50), [10, 0.01]) + 50, names=["wide", "narrow"])
+    for method in (failure_probability, reliability_index):
+        with pytest.warns(BeyondSampleWarning, match="50 values") as caught:
+            method(runs, Normal(70, 2), uncertainty=1.01)
+        assert [warning.message.channels for warning in caught] == [("wide",)]
+    with pytest.warns(BeyondSampleWarning):
+        assert failure_probability(30, runs["wide"]) == 0
+
+
 def test_a_limit_load_against_simulation():
-    load = psdextreme.limit_load(Spectrum([10, 50], [1, 1]), 20, model="poisson")
+    load = limit_load(Spectrum([10, 50], [1, 1]), 20, model="poisson")
     strength = Weibull(8, 35)
     failed = load.rvs(100_000, rng=1) > strength.rvs(100_000, rng=2)
     assert abs(failure_probability(load, strength) - failed.mean()) < 4 * failed.std() / 316
@@ -110,9 +118,7 @@ def test_signs_that_hide_failure_warn():
     assert caught[0].message.channels == ("strut",)
     with pytest.warns(LoadSignWarning, match="strength of channel 'strut' is mostly negative"):
         failure_probability(compression["strut"] + 100, -100)
-    smallest = psdextreme.limit_load(
-        Spectrum([10, 50], [1, 1]), 20, side="min", mean=100, model="poisson"
-    )
+    smallest = limit_load(Spectrum([10, 50], [1, 1]), 20, side="min", mean=100, model="poisson")
     with pytest.warns(LoadSignWarning, match="smallest value"):
         failure_probability(smallest, 120)
     assert_allclose(failure_probability(-compression["strut"], 100), special.ndtr(-2))
@@ -123,6 +129,7 @@ def test_signs_that_hide_failure_warn():
     [
         (1.0, {"uncertainty": 0.1}, "write 10% as 1.1"),
         (1.0, {"uncertainty": [1, 1, 1]}, "one per channel"),
+        (Spectrum([1, 2], [1, 1]), {}, "Get it from limit_load"),
         ("heavy", {}, "load must hold real numbers"),
         (np.nan, {}, "load must be finite"),
         (Normal([1, 2, 3], 1), {}, "same channels"),

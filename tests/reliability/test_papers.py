@@ -252,7 +252,7 @@ def test_heer_table_1(entries):
     @functools.cache
     def optimum(gamma, beta, level, limit):
         design = rel.lightest_design(heer_yang.vessel(gamma, beta, level), limit)
-        assert_allclose(design.cost, limit, rtol=1e-6)
+        assert (1 - 1e-6) * limit < design.cost <= limit
         cells = (*heer_yang.cells(design), design.failure_probability)
         return dict(zip(("h", "eps", "S0", "nu", "pf"), cells, strict=True))
 

@@ -5,7 +5,16 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import integrate, special, stats
 
-from psdextreme.distributions import Gumbel, Lognormal, Normal, Truncated, Weibull
+from psdextreme import combine
+from psdextreme.distributions import (
+    BeyondSampleWarning,
+    Empirical,
+    Gumbel,
+    Lognormal,
+    Normal,
+    Truncated,
+    Weibull,
+)
 from psdextreme.errors import InputError, ValidityWarning
 from psdextreme.reliability import (
     LoadSignWarning,
@@ -73,6 +82,19 @@ def test_a_load_that_is_positive_only_in_its_tail_needs_strength():
         )
     with pytest.warns(LoadSignWarning), pytest.warns(ValidityWarning, match="no factor of safety"):
         assert np.isnan(factor_of_safety(load, strength, 1e-8))
+
+
+def test_sums_and_raw_samples_as_loads():
+    total = combine(Normal(4, 3), stats.norm(6, 4))
+    assert_allclose(required_strength(total, 1, 1e-9).mean(), 10 - 5 * special.ndtri(1e-9))
+    with pytest.warns(BeyondSampleWarning) as caught:
+        assert_allclose(required_strength(Empirical([3, 5, 4]), 1, 1e-6).mean(), 5)
+    assert len(caught) == 1
+
+
+def test_a_signed_allowable_has_no_margin():
+    with pytest.warns(LoadSignWarning), pytest.raises(InputError, match="magnitude"):
+        margin_of_safety(Normal(-50, 1), -60, factor=1.4)
 
 
 def test_a_normal_strength_has_a_least_risk():
