@@ -21,6 +21,7 @@ from psdextreme.histories.summary import Settings, summarise_history
 from psdextreme.spectra import Spectrum
 
 _DEFAULT_BLOCKS = 20
+_FEWEST_SAMPLES = 64
 _ENOUGH_BLOCKS = 10
 _ENOUGH_CYCLES = 10
 
@@ -110,7 +111,7 @@ def record_limit_load(
     """
     check_history(history)
     duration = check_mission(duration, side, family, model)
-    block = block_length(block, history.duration, duration)
+    block = block_length(block, len(history.values), history.sample_rate, duration)
     screening = screen(history)
     settings = Settings(block=block, interpolate=bool(interpolate))
     statistics = Statistics([summarise_history("the record", history, settings)], settings)
@@ -136,10 +137,13 @@ def check_mission(duration: float, side: Side, family: str, model: str) -> float
     return scalar("duration", positive("duration", duration))
 
 
-def block_length(block: float | None, record: float, duration: float) -> float:
-    """The given length of a block, checked, or the default for a record of so many seconds."""
+def block_length(block: float | None, n: int, sample_rate: float, duration: float) -> float:
+    """The given length of a block, checked, or the default for a record of `n` samples."""
+    record = n / sample_rate
     if block is None:
-        return record / max(_DEFAULT_BLOCKS, int(record / duration + 1e-9))
+        return record / max(
+            _DEFAULT_BLOCKS, min(int(record / duration + 1e-9), n // _FEWEST_SAMPLES)
+        )
     block = scalar("block", positive("block", block))
     if record / block < FEWEST - 1e-6:
         raise InputError(

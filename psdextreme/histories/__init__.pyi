@@ -22,3 +22,4 @@ from .doubts import CoarseSamplingWarning as CoarseSamplingWarning
 from .doubts import PartialBlockWarning as PartialBlockWarning
 from .doubts import RepeatedRunWarning as RepeatedRunWarning
 from .statistics import Statistics as Statistics
+from .doubts import ShortRunWarning as ShortRunWarning

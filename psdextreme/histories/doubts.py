@@ -26,6 +26,10 @@ class RepeatedRunWarning(PsdextremeWarning):
     """The same run occurs twice, which makes a sample look larger than it is."""
 
 
+class ShortRunWarning(PsdextremeWarning):
+    """A run ends before the time window does."""
+
+
 def likely_loss(samples_per_cycle: Array) -> Array:
     """The mean share of a sine's amplitude that its highest sample in one cycle misses."""
     return 1 - np.sinc(1 / samples_per_cycle)
@@ -33,7 +37,15 @@ def likely_loss(samples_per_cycle: Array) -> Array:
 
 def warn_of_doubts(statistics: Statistics) -> None:
     """Issue every warning that the statistics call for."""
-    for check in (_gaps, _constants, _spikes, coarse_sampling, partial_blocks, _repeats):
+    for check in (
+        _gaps,
+        _constants,
+        _spikes,
+        coarse_sampling,
+        partial_blocks,
+        _short_runs,
+        _repeats,
+    ):
         check(statistics)
 
 
@@ -132,6 +144,22 @@ def partial_blocks(statistics: Statistics) -> None:
             f"To use them, choose a block that divides {statistics.duration[run]:g} s."
         )
     )
+
+
+def _short_runs(statistics: Statistics) -> None:
+    stop, ends = statistics._settings.stop, statistics.start + statistics.duration
+    if stop is None:
+        return
+    short = np.flatnonzero((stop - ends) * statistics.sample_rate > 0.5)
+    if short.size:
+        how_many = f" ({short.size} of {len(ends)} runs affected)" if len(ends) > 1 else ""
+        warn(
+            ShortRunWarning(
+                f"{statistics.runs[short[0]]} ends at {ends[short[0]]:g} s, before stop={stop:g} s"
+                f"{how_many}. If it was cut short, its peaks may be missing: redo it, or lower "
+                "stop."
+            )
+        )
 
 
 def _repeats(statistics: Statistics) -> None:

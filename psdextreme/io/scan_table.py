@@ -177,7 +177,7 @@ def _of_record(
         table.remark = f"a record of {counted(n, 'sample')} is too short for limit loads."
         return table
 
-    block = block_length(options.get("block"), length, question.duration or length)
+    block = block_length(options.get("block"), n, run.sample_rate, question.duration or length)
     with collect_warnings() as scanned:
         statistics = scan(path, **{**options, "block": block}, **reading)
     table = _observed(statistics, question)

@@ -18,6 +18,7 @@ from psdextreme.histories import (
     GapWarning,
     PartialBlockWarning,
     RepeatedRunWarning,
+    ShortRunWarning,
     SpikeWarning,
 )
 from psdextreme.histories.sweep import PILOT, Sweep
@@ -248,6 +249,12 @@ def test_companions_follow_their_channels_through_matching_and_selection():
     assert_array_equal(chosen.companions("fy", "abs"), expected[:, [2, 1]])
     with pytest.raises(InputError, match=r"companions=\['m'\]"):
         found.companions("m")
+
+
+def test_a_run_that_ends_inside_the_window_is_noticed():
+    runs = [History(noise(n), 10.0) for n in (601, 600, 400)]
+    with pytest.warns(ShortRunWarning, match=r"history 2 ends at 40 s.*1 of 3"):
+        scan(runs, stop=60)
 
 
 def test_a_repeated_run_is_noticed():
