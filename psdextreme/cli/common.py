@@ -18,7 +18,7 @@ from psdextreme.study.text import format_table, plain
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON instead of a table.")
 
 
-def _rate_or_yes(context: click.Context, option: click.Parameter, value: str | None) -> Any:
+def _rate_or_yes(context: click.Context, option: click.Parameter, value: Any) -> Any:
     return value and (value == "median" or click.FLOAT.convert(value, option, context))
 
 

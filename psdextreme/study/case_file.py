@@ -10,7 +10,7 @@ from pydantic import ValidationError
 
 from psdextreme._checks import suggestion
 from psdextreme.errors import InputError
-from psdextreme.io.decoding import decode_text
+from psdextreme.io.decoding import MIXED, decode_text, looks_foreign
 from psdextreme.study.schema import FORMAT_VERSION, Case
 from psdextreme.study.section import UnknownKeyError
 
@@ -28,6 +28,7 @@ _SLIPS = {
     r"=\s*[-+]?[\d.]+\s*[^\W\d]": "Write the number alone, without a unit. Exponents take an e.",
     r"=\s*(True|False|TRUE|FALSE)\b": "Write true and false in lower case.",
     r"^[^\"']*=\s*[^\W\d][^\"']*$": "Put text in quotes.",
+    r"^\s*```": "Remove the lines of backticks.",
     r"^\s*(;|//|%|!)": "A comment starts with #.",
     r"^\s*[\w.]+\s*:": "Write key = value.",
 }
@@ -102,7 +103,7 @@ def _describe(document: dict[str, Any], fault: Any) -> str:
 def parse_case(text: str) -> Case:
     document = _parse(_tidy(text))
     version = document.get("format_version", FORMAT_VERSION)
-    if version != FORMAT_VERSION:
+    if isinstance(version, int) and version != FORMAT_VERSION:
         raise InputError(
             f"format_version is {version!r}, but this release reads only {FORMAT_VERSION}. "
             "If the file comes from a later release, upgrade psdextreme."
@@ -127,7 +128,9 @@ def read_case(path: Path) -> tuple[Case, str]:
             content = file.read(_LARGEST_FILE + 1)
         if len(content) > _LARGEST_FILE or content.startswith((b"\x89HDF", b"PK\x03\x04")):
             raise InputError("this is data, not a case file. A case file is TOML text.")
-        text = decode_text(content)[0]
+        text, encoding = decode_text(content)
+        if encoding == MIXED and looks_foreign(re.sub(r"(?m)^[^\"'#\n]*#.*", "", text)):
+            raise InputError("its text is in a code page that cannot be told. Save it as UTF-8.")
         return parse_case(text), text
     except InputError as error:
         raise InputError(f"{path}: {error}") from None

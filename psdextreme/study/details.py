@@ -34,7 +34,7 @@ def _by_model(condition: Condition, total: Total, index: Array) -> dict[str, Arr
         return {}
     mean, rms = total.summary["mean"][index], total.summary["rms"][index]
     design = condition.case.design
-    limits = {design.model: total.random[index].ppf(design.probability)}
+    limits: dict[str, Array] = {design.model: total.random[index].ppf(design.probability)}
     for model in extremes.MODELS if random.kind == "stationary" else ():
         if model not in limits:
             limits[model] = _limit_by(model, condition, total, index)
@@ -45,7 +45,7 @@ def _by_model(condition: Condition, total: Total, index: Array) -> dict[str, Arr
 def _limit_by(model: Any, condition: Condition, total: Total, index: Array) -> Array:
     assert condition.random is not None
     part = condition.random.parts[0]
-    options = {
+    options: dict[str, Any] = {
         "mean": part.mean[index],
         "translation": part.translation and part.translation[index],
     }

@@ -67,7 +67,7 @@ def _tables(result: Result, limit: int | None) -> list[Table]:
             [[row[key] for key in keys] for row in kept],
         )
         if first and any(row["channel"] in warned for row in kept):
-            table.header.append("")
+            table.header.append("note")
             for cells in table.rows:
                 cells.append("!" if cells[0] in warned else "")
         tables += [table] if kept else []

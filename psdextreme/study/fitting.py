@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import special
 
 from psdextreme import estimation
 from psdextreme._channels import first_of, flagged
@@ -23,6 +24,8 @@ from psdextreme.study.schema_files import Sampled
 _WIDEST_LOGNORMAL = 0.5
 #: The chance that a case with the right family draws a warning on any of its channels.
 _FALSE_ALARM = 0.01
+_TESTED = ("normal", "lognormal", "gumbel", "weibull")
+_DRAWS, _MOST_TESTED = 1999, 2000
 
 
 class PoorFitWarning(PsdextremeWarning):
@@ -65,7 +68,7 @@ class _SideBySide(Distribution):
         owner = np.repeat(np.arange(len(self.parts)), [*map(len, self.columns)])[order]
         local = np.concatenate([np.arange(len(columns)) for columns in self.columns])[order]
         if np.ndim(index) == 0:
-            return self.parts[owner][local]
+            return self.parts[int(owner)][local]
         columns = {k: np.flatnonzero(owner == k) for k in np.unique(owner)}
         parts = [self.parts[k][local[at]] for k, at in columns.items()]
         return parts[0] if len(parts) == 1 else _SideBySide(parts, [*columns.values()])
@@ -165,9 +168,22 @@ class Fitted:
         part.families, part.distribution = self.families[index], self.distribution[index]
         return part
 
-    def check(self, p: float, side: str) -> None:
-        """Warn where the sample contradicts its family, or cannot speak for the quantile at `p`."""
-        n = len(self.peaks)
+    def _p_values(self, seed: int) -> Array:
+        """Of the Anderson-Darling test, for the families that have only a location and a scale."""
+        p = np.full(len(self.names), np.nan)
+        for family, columns, _ in self._groups():
+            if family in _TESTED and len(self.peaks) <= _MOST_TESTED:
+                with collect_warnings() as ties:
+                    found = estimation.goodness_of_fit(
+                        self.peaks[:, columns], family, draws=_DRAWS, rng=seed
+                    ).ad_p
+                p[columns] = found
+                p[columns[[int(name) for tie in ties for name in tie.channels]]] = np.nan
+        return p
+
+    def check(self, p: float, side: str, seed: int) -> Array:
+        """Warn where the sample cannot speak for the quantile at `p`. Return the fit's p-values."""
+        n, untested = len(self.peaks), np.full(len(self.names), np.nan)
         if self.section.family == "empirical":
             if (1 - p) * n < 1:
                 message = (
@@ -175,21 +191,33 @@ class Fitted:
                     "so the estimate is too low. Add runs, or fit a family."
                 )
                 warn(PoorFitWarning(message))
-            return
+            return untested
         varies = np.ptp(self.peaks, axis=0) > 0
-        if n < 8 or self.total > n or not varies.any():
-            return
+        if n < 5 or self.total > n or not varies.any():
+            return untested
+        level, p_values = (
+            _FALSE_ALARM / varies.sum(),
+            np.where(varies, self._p_values(seed), np.nan),
+        )
         # A sample of n passes the fitted level that one run passes with q in about n q of cases.
-        chance = n * self.distribution.sf(self.peaks.max(axis=0))
-        poor = varies & (chance < _FALSE_ALARM / varies.sum())
+        poor = varies & (n * self.distribution.sf(self.peaks.max(axis=0)) < level)
+        # Among many channels some reach the least p-value by chance, but only so many.
+        level = max(level, 1 / (_DRAWS + 1))
+        rejected = p_values <= level
+        if (
+            rejected.any()
+            and special.bdtrc(rejected.sum() - 1, varies.sum(), level) <= _FALSE_ALARM
+        ):
+            poor |= rejected
         if poor.any():
             at, who, others = first_of(poor, self.names)
             message = (
-                f"on the side {side!r}, the worst run of {who} lies far beyond the fitted "
-                f"{self.families[at]} distribution{others}, whose tail is probably too short. "
-                "Look at that run, and try another family."
+                f"on the side {side!r}, the peaks of {who} do not follow the fitted "
+                f"{self.families[at]} distribution{others}, so its tail and its bound may be too "
+                "low. Look for a faulty run, and try another 'family'."
             )
             warn(PoorFitWarning(message, flagged(poor, self.names)))
+        return p_values
 
     def try_bound(self, p: ArrayLike, confidence: float) -> Array:
         """As `bound`, with NaN where the family or the number of runs allows none."""

@@ -42,11 +42,13 @@ class Condition:
     ) -> None:
         self.name, self.section, self.case, self.files = name, section, case, files
         self.rule, self.missions = section.applied_rule, section.missions
-        self.progress: Progress = partial(progress, f"{name}: limit loads")
+        self._progress = progress
         self.random = (
-            RandomLoad(section, case, files, self.progress) if section.has_random else None
+            RandomLoad(section, case, files, self.stage("limit loads"))
+            if section.has_random
+            else None
         )
-        self.transient = self._transient(executor, partial(progress, f"{name}: reading runs"))
+        self.transient = self._transient(executor, self.stage("reading runs"))
         last: Any = self.transient or self.random
         self.combinations = last.combinations
         #: The channels of the data and their linear combinations; `elements` adds the others.
@@ -54,6 +56,9 @@ class Condition:
         self.elements = Elements.groups(self.channels, case.quadratic)
         self.mean: Array = self.random.summary["mean"] if self.random else self._mean()
         self.duration = self._duration()
+
+    def stage(self, label: str) -> Progress:
+        return partial(self._progress, f"{self.name}: {label}")
 
     def _transient(self, executor: Any, progress: Progress) -> Runs | Maxima | Steady | None:
         section, base = self.section, None
@@ -68,7 +73,7 @@ class Condition:
                 return Maxima(section.maxima, *common)
         stated = section.taylor or section.distribution
         with within("taylor" if section.taylor else "distribution"):
-            return stated and Steady(stated, *common)
+            return Steady(stated, *common) if stated else None
 
     def _mean(self) -> Array:
         base = self.combinations.base.values("mean", self.section.mean, self.files, 0.0)

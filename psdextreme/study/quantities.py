@@ -5,6 +5,7 @@ QUANTITIES: dict[str, tuple[str, str]] = {
     "design": ("design load", "The bound if the case states a confidence, else the estimate."),
     "estimate": ("estimate", "The load that is not passed with the design probability."),
     "bound": ("bound", "Confidence bound on the estimate, for the finite number of runs."),
+    "fit_p_value": ("fit p", "Of the Anderson-Darling test of the family fitted to the runs."),
     "error": ("error", "Numerical error of the random part's limit load, as its model states it."),
     "transient": ("transient", "Limit load of the transient part alone, with the mean."),
     "random": ("random", "Limit load of the random part alone, with the mean."),

@@ -83,7 +83,7 @@ def _load_part(
             psd.check_grid()
             spectrum = psd
     else:
-        section = setting("system") or case.system
+        section: Any = setting("system") or case.system
         system = load_system(section, files)
         excitation = load_excitation(source.excitation or (), system, files).scaled(scale)
         excitation, units = matched(system, excitation)
@@ -165,7 +165,7 @@ class RandomLoad:
         """The extreme of one mission. `duration` and `centred` apply to a stationary load."""
         if self.kind == "stationary":
             (part,) = self.parts
-            asked = {"side": side, "mean": 0.0 if centred else part.mean}
+            asked: dict[str, Any] = {"side": side, "mean": 0.0 if centred else part.mean}
             span = duration or self.duration
             # One simulation serves both signed sides, but a magnitude's depends on the mean.
             work = side == "abs", side == "abs" and not centred and bool(part.mean.any())

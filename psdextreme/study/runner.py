@@ -13,7 +13,7 @@ from psdextreme import __version__
 from psdextreme._checks import Array
 from psdextreme.errors import PsdextremeWarning, warn
 from psdextreme.io.atomic import PathLike
-from psdextreme.study.answers import USUAL_CONFIDENCE, Questions, limit_loads
+from psdextreme.study.answers import USUAL_CONFIDENCE, limit_loads
 from psdextreme.study.combination import Total, total_load
 from psdextreme.study.details import details_of, spectra_of
 from psdextreme.study.display import notice_text
@@ -23,6 +23,7 @@ from psdextreme.study.methods import describe
 from psdextreme.study.preparation import Condition, Prepared, StageProgress, prepare
 from psdextreme.study.quadratic import quadratic_total
 from psdextreme.study.quantities import QUANTITIES
+from psdextreme.study.questions import Questions
 from psdextreme.study.records import Matrix
 from psdextreme.study.result import Result
 from psdextreme.study.selection import by_importance
@@ -60,8 +61,9 @@ def _evaluate(prepared: Prepared, title: str) -> tuple[Result, list[list[Total]]
         with prepared.working_on(condition.name):
             totals.append(_totals(condition))
             for total in totals[-1]:
-                found = limit_loads(total, design)
-                found |= questions.exceedance(total, condition) | questions.margins(total, found)
+                found = limit_loads(total, case)
+                found |= questions.exceedance(total, condition)
+                found |= questions.margins(total, found["design"], condition.stage("margins"))
                 at = number, design.side.index(total.side), channels.find(total.channels.names)
                 for key, numbers in found.items():
                     values[key][at] = numbers

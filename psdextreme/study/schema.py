@@ -40,7 +40,7 @@ class Strength(Stated):
     risk: Probability | None = None
     factor: Positive = 1.0
     allowable_probability: Probability = 0.99
-    uncertainty: Positive = 1.0
+    uncertainty: Annotated[float, Field(ge=1)] = 1.0
 
     @model_validator(mode="after")
     def _one_criterion(self) -> Self:

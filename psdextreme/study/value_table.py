@@ -1,31 +1,33 @@
 """A text file of one number per channel, such as static loads or strengths."""
 
 import math
-import re
 from pathlib import Path
 
 from psdextreme.errors import InputError
 from psdextreme.io.decoding import decode_text
-from psdextreme.io.formats.cells import decimal_mark, number
+from psdextreme.io.formats.cells import decimal_mark, looks_numeric, number
 from psdextreme.io.formats.dialect import BLANKS, split
 
 _LAYOUTS = "Give two columns, name and value, or a row of names above a row of values, as text."
-_NUMERIC = re.compile(r"[-+−]?[\d.,]")
 
 
 def _entries(rows: list[tuple[int, list[str]]]) -> list[tuple[int, str, str]]:
     """Line, name and value of each entry, in either layout."""
     while len(rows) > 1 and len(rows[0][1]) == 1 < len(rows[-1][1]):  # A title.
         rows = rows[1:]
+    if len(rows) == 3 and not any(map(looks_numeric, rows[1][1])) and len(rows[0][1]) > 2:
+        del rows[1]  # Units.
     if len(rows) == 2:
         (_, names), (line, values) = rows
-        wide = len(names) != 2 or (_NUMERIC.match(values[0]) and not _NUMERIC.match(names[1]))
+        wide = len(names) != 2 or (looks_numeric(values[0]) and not looks_numeric(names[1]))
         if wide and len(names) == len(values):
             return [(line, name, value) for name, value in zip(names, values, strict=True)]
     for line, cells in rows:
         if len(cells) != 2:
-            raise InputError(f"line {line} has {len(cells)} cells. {_LAYOUTS}")
-    headed = len(rows) > 1 and not _NUMERIC.match(rows[0][1][1])
+            raise InputError(f"line {line} does not have two cells. {_LAYOUTS}")
+    # A first row without a number is a heading, unless it marks a value as missing.
+    first = rows[0][1][1]
+    headed = len(rows) > 1 and not looks_numeric(first) and number(first) is None
     return [(line, name, value) for line, (name, value) in rows[headed:]]
 
 
@@ -39,7 +41,7 @@ def _parse(text: str) -> dict[str, float]:
         raise InputError(f"it holds no table. {_LAYOUTS}")
     delimiter = next((sign for sign in ";\t|," if sign in lines[-1][1].strip()), BLANKS)
     entries = _entries(
-        [(line, split(content.rstrip(f"{delimiter} "), delimiter)) for line, content in lines]
+        [(line, split(content.strip(f"{delimiter} "), delimiter)) for line, content in lines]
     )
     point = decimal_mark([(line, cell) for line, _, cell in entries], delimiter) or "."
     table: dict[str, float] = {}

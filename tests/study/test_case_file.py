@@ -91,7 +91,9 @@ def test_a_case_reads_alike_however_it_was_saved(tmp_path, content):
 
 def test_what_is_no_case_file_is_refused(tmp_path):
     (tmp_path / "data.h5").write_bytes(b"\x89HDF\r\n\x1a\n")
-    for name, message in [("data.h5", "data, not a case"), ("no", "no such file"), ("", "folder")]:
+    (tmp_path / "russian.toml").write_bytes(f'title = "Нагрузки"\n{SMALL}'.encode("cp1251"))
+    messages = {"data.h5": "data, not a case", "russian.toml": "as UTF-8", "no": "no such file"}
+    for name, message in [*messages.items(), ("", "folder")]:
         with pytest.raises(InputError, match=message):
             read_case(tmp_path / name)
 

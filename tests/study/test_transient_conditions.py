@@ -85,6 +85,14 @@ def test_a_run_beyond_the_fit_draws_a_warning(run, write_table):
     assert run(MAXIMA, warns=["PoorFitWarning"]).warnings[0].channels == ("b",)
 
 
+def test_a_wrong_family_draws_a_warning(run, write_table):
+    scores = (np.arange(200) + 0.5) / 200
+    write_table("peaks.csv", a=stats.norm(50, 2).ppf(scores), b=stats.uniform(50, 9).ppf(scores))
+    result = run(MAXIMA, warns=["PoorFitWarning"])
+    assert result.warnings[0].channels == ("b",)
+    assert result["b"]["max"]["fit_p_value"] < 0.005 < 0.5 < result["a"]["max"]["fit_p_value"]
+
+
 def test_a_table_of_maxima_does_not_serve_for_minima(run, write_table):
     write_table("peaks.csv", a=PEAKS)
     with pytest.raises(InputError, match='needs the side "min"'):

@@ -1,5 +1,6 @@
 """Writing the example's files."""
 
+from collections.abc import Callable
 from functools import partial
 from importlib.resources import files
 from pathlib import Path
@@ -51,7 +52,7 @@ def _write_run(number: int, path: Path) -> None:
 def write_example(folder: Path) -> Path:
     """Write the files that are missing and return the case's path. No file is replaced."""
     case, text = folder / "case.toml", (files(__package__) / "case.toml").read_text("utf-8")
-    writers = {
+    writers: dict[Path, Callable[[Path], None]] = {
         case: partial(_write_text, text),
         folder / "buffet.csv": partial(_write_text, _BUFFET),
         folder / "launcher.h5": _write_transfer,
