@@ -9,26 +9,16 @@ from scipy import special
 
 from psdextreme._channels import LabelsLike
 from psdextreme._checks import Array, finite, non_negative, positive
-from psdextreme.distributions.base import Distribution, log1mexp, parameters
+from psdextreme.distributions._formulas import (
+    log_sf_from_log_hazard,
+    modulus_for_variation,
+    power_moments,
+    rescale_density,
+    standardise,
+)
+from psdextreme.distributions.base import Distribution, parameters
 
 _LOG_ROOT_2PI = 0.5 * np.log(2 * np.pi)
-
-
-def standardise(x: ArrayLike, loc: ArrayLike, scale: ArrayLike) -> Array:
-    """(x - loc) / scale, where a constant counts as reached at its own value."""
-    z = np.subtract(x, loc) / scale
-    return z if np.all(scale) else np.where(np.isnan(z), np.inf, z)
-
-
-def rescale_density(log_density: Array, x: Array, loc: Array, scale: Array) -> Array:
-    """The log density of `x` from that of its standardised value."""
-    spike = np.where(x == loc, np.inf, -np.inf)
-    return np.where((scale != 0) & np.isfinite(x), log_density - np.log(abs(scale)), spike)
-
-
-def log_sf_from_log_hazard(y: Array) -> Array:
-    """ln(1 - F) from y = ln(-ln F), also where 1 - F underflows."""
-    return np.where(y < -40, y, log1mexp(-np.exp(y)))
 
 
 class _Family(Distribution):
@@ -210,20 +200,6 @@ class Lognormal(_Family):
         return mean, mean**2 * np.expm1(self.log_sd**2)
 
 
-def _power_moments(a: Array) -> tuple[Array, Array]:
-    """Mean and variance of (E^a - 1) / a for a unit exponential E, continuous through a = 0."""
-    # Near zero, ln Γ(1 + a) / a and its second difference come from the series in ζ(k).
-    k = np.arange(2, 16).reshape((-1,) + (1,) * a.ndim)
-    terms = special.zeta(k) / k * (-a) ** (k - 2)
-    small = abs(a) < 0.02
-    first = np.where(small, a * terms.sum(0) - np.euler_gamma, special.gammaln(1 + a) / a)
-    difference = special.gammaln(1 + 2 * a) - 2 * special.gammaln(1 + a)
-    second = np.where(small, (terms * (2.0**k - 2)).sum(0), difference / a**2)
-    mean = first * special.exprel(a * first)
-    variance = np.exp(2 * a * first) * second * special.exprel(a**2 * second)
-    return np.where(a > -1, mean, -np.inf), np.where(a > -0.5, variance, np.inf)
-
-
 class GEV(_LocationScale):
     r"""The generalised extreme-value distribution of maxima.
 
@@ -293,7 +269,7 @@ class GEV(_LocationScale):
         return np.where(self.xi > 0, end, -np.inf), np.where(self.xi < 0, end, np.inf)
 
     def _moments(self) -> tuple[Array, Array]:
-        mean, variance = _power_moments(-self.xi)
+        mean, variance = power_moments(-self.xi)
         return self._x(-mean), np.where(self.scale > 0, self.scale**2 * variance, 0.0)
 
 
@@ -319,6 +295,23 @@ class Gumbel(GEV):
         units: LabelsLike = None,
     ) -> None:
         super().__init__(loc, scale, 0.0, names=names, units=units)
+
+    @classmethod
+    def from_moments(
+        cls, mean: ArrayLike, cov: ArrayLike, *, names: LabelsLike = None, units: LabelsLike = None
+    ) -> Self:
+        """The Gumbel distribution with a given mean and coefficient of variation.
+
+        Parameters
+        ----------
+        mean, cov : array_like
+            The mean, and the standard deviation over the mean.
+        names, units : sequence of str, optional
+            Labels of the channels.
+        """
+        mean, cov = parameters(mean=positive("mean", mean), cov=non_negative("cov", cov))
+        scale = mean * cov * np.sqrt(6) / np.pi
+        return cls(mean - np.euler_gamma * scale, scale, names=names, units=units)
 
 
 class Weibull(_LocationScale):
@@ -355,6 +348,23 @@ class Weibull(_LocationScale):
         self.loc = self.threshold
         super().__init__(self.scale.shape, names, units)
 
+    @classmethod
+    def from_moments(
+        cls, mean: ArrayLike, cov: ArrayLike, *, names: LabelsLike = None, units: LabelsLike = None
+    ) -> Self:
+        """The two-parameter Weibull with a given mean and coefficient of variation.
+
+        Parameters
+        ----------
+        mean, cov : array_like
+            The mean, and the standard deviation over the mean.
+        names, units : sequence of str, optional
+            Labels of the channels.
+        """
+        mean, cov = parameters(mean=positive("mean", mean), cov=positive("cov", cov))
+        modulus = modulus_for_variation(cov)
+        return cls(modulus, mean / special.gamma(1 + 1 / modulus), names=names, units=units)
+
     def _logcdf(self, x: Array) -> Array:
         return log_sf_from_log_hazard(self.modulus * np.log(np.maximum(self._z(x), 0)))
 
@@ -383,5 +393,5 @@ class Weibull(_LocationScale):
 
     def _moments(self) -> tuple[Array, Array]:
         a = 1 / self.modulus
-        mean, variance = _power_moments(a)
+        mean, variance = power_moments(a)
         return self._x(1 + a * mean), (self.scale * a) ** 2 * variance

@@ -208,14 +208,14 @@ def test_woodward_nine_cases(entries):
 
 def thickness(central_factor):
     """Heer and Yang's eq. 49."""
-    coupon = heer_yang.titanium()
+    coupon = heer_yang.COUPON
     k, d = coupon.modulus, heer_yang.DIAMETER
     unit = 2 * coupon.scale * special.gamma(1 + 1 / k) / (d * (np.pi * d**2) ** (1 / k))
     return (1000 * central_factor / unit) ** (k / (k - 1))
 
 
 def test_heer_material_and_proof_test(entries):
-    coupon, vessel = heer_yang.titanium(), heer_yang.vessel(1e-6, 0)
+    coupon, vessel = heer_yang.COUPON, heer_yang.vessel(1e-6, 0)
     lost = vessel.design(1, 1).parts_lost
     hold = rel.Exposure(1000, 100, heer_yang.TITANIUM)
     values = {

@@ -26,8 +26,7 @@ POISSON = "the printed constant omits 1 - μ²"
 
 
 def gumbel(mean: float, sd: float) -> Gumbel:
-    scale = sd * np.sqrt(6) / np.pi
-    return Gumbel(mean - np.euler_gamma * scale, scale)
+    return Gumbel.from_moments(mean, sd / mean)
 
 
 def strip_edges(load: Gumbel) -> Array:

@@ -3,10 +3,7 @@
 import math
 from collections.abc import Iterator
 
-import numpy as np
-
 from psdextreme.distributions import Normal, Weibull
-from psdextreme.estimation.moments import modulus_for_variation
 from psdextreme.reliability import (
     Design,
     Exposure,
@@ -22,6 +19,8 @@ TITLE = "Heer and Yang (1970): optimum pressure vessel design"
 
 DIAMETER = 20.0
 TITANIUM = LifeCurve.decay(threshold=0.5, drop=0.5, tau=0.713)
+#: Coupons of one cubic inch (eq. 44, 45).
+COUPON = Weibull.from_moments(160_000.0, 0.1)
 PRESSURE = Normal(1000.0, 20.0)
 
 COLUMNS = ("thickness, in", "proof level", "proof load, psi", "central safety factor")
@@ -72,24 +71,17 @@ CORRECTIONS = {
 FLAT = "the cost is flat where this is steep, so the printed optimum does not fix it"
 
 
-def titanium() -> Weibull:
-    """Coupons of one cubic inch, with a mean of 160,000 psi and 10% scatter (eq. 44, 45)."""
-    modulus = modulus_for_variation(np.array(0.1))
-    return Weibull(modulus, 160_000.0 / math.gamma(1 + 1 / float(modulus)))
-
-
 def vessel(part_cost: float, coupon_slope: float, proof_level: float | None = None) -> Subsystem:
     """The example's sphere, described at a wall thickness of one inch."""
-    coupon = titanium()
     hoop = DIAMETER / 4
     strength = weakest_link_strength(
-        coupon, coupon_volume=1.0, volumes=math.pi * DIAMETER**2, stresses=[hoop, hoop]
+        COUPON, coupon_volume=1.0, volumes=math.pi * DIAMETER**2, stresses=[hoop, hoop]
     )
     return Subsystem(
         equivalent_load(Exposure(PRESSURE, 360.0, TITANIUM)),
         strength,
         part_cost=part_cost,
-        exponent=1 - 1 / float(coupon.modulus),
+        exponent=1 - 1 / float(COUPON.modulus),
         coupon_slope=(coupon_slope, 2 * coupon_slope),
         proof_level=proof_level,
     )
