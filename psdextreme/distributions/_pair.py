@@ -29,6 +29,9 @@ _EPSILON = np.finfo(float).eps
 
 def at_scores(part: Distribution, scores: Array) -> Array:
     """The quantiles of `part` at normal scores, each from its own tail. Channels come last."""
+    direct = part._at_scores(scores)
+    if direct is not None:
+        return direct
     chance = special.ndtr(-np.abs(scores))
     if math.prod(part.shape) == 1:
         x = np.empty(scores.shape)
@@ -87,16 +90,26 @@ class Tail:
         self.doubt = np.zeros(n, bool)
 
     def _given(self, x: Array, z: Array, channel: Array) -> Array:
-        other = part_at(self.other, channel)
-        rest = z - x
-        return np.exp(other._logsf(rest) if self.upper else other._logcdf(rest))
+        other = self.other if self._is_whole(channel) else part_at(self.other, channel)
+        return other._chance(z - x, self.upper)
+
+    def _is_whole(self, channel: Array) -> bool:
+        return np.array_equal(channel, np.arange(len(self.doubt)))
 
     def probability(self, z: Array, channel: Array) -> Array:
-        values = self._given(self.nodes[:, channel], z, channel)
+        nodes = self.nodes if self._is_whole(channel) else self.nodes[:, channel]
+        values = self._given(nodes, z, channel)
         if self.discrete:
             return values.mean(axis=0)
         total, trusted = _rules.trapezoid(values)
         hard = np.flatnonzero(~trusted)
+        for halvings, scores in enumerate(_rules.MIDDLES, start=1):
+            if not np.any(total[hard] > _rules.LEAST_TRUSTED):
+                break
+            x = at_scores(part_at(self.over, channel[hard]), self.way * scores[:, None])
+            values = np.concatenate([values[:, ~trusted], self._given(x, z[hard], channel[hard])])
+            total[hard], trusted = _rules.trapezoid(values, halvings)
+            hard = hard[~trusted]
         if hard.size:
 
             def integrand(scores: Array, element: Array) -> tuple[Array, Array]:

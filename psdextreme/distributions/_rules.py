@@ -20,28 +20,36 @@ Integrand = Callable[[Array, Array], tuple[Array, Array]]
 #: Below the first node lies less than 1e-9 of any result, above the last less than 1e-30 in all.
 _GRID = np.arange(-6.25, 11.6, 0.25)
 _BEYOND = special.ndtr(-_GRID[-1])
+#: Smaller results may lie largely beyond the last node, whatever the step.
+LEAST_TRUSTED = 5e7 * _BEYOND
 _PROBES = -1.1 + 1.3455 * np.arange(9)
 SCORES = np.concatenate([_GRID, _PROBES])
+#: The further nodes that halve the step, and those that halve it again.
+MIDDLES = [np.arange(_GRID[0] + step, _GRID[-1], 2 * step) for step in (0.125, 0.0625)]
 #: Every third node: a first guess, and for most smooth integrands already a close one.
 ROUGH = slice(1, len(_GRID), 3)
 ROUGH_WEIGHTS = special.softmax(-0.5 * SCORES[ROUGH] ** 2)
 
 
-def _trapezoid_rule() -> Array:
-    """Weights at `SCORES`: a row for the mean, then rows that all vanish where it is accurate.
+def _trapezoid_rule(scores: Array, step: float) -> Array:
+    """Weights at `scores`: a row for the mean, then rows that all vanish where it is accurate.
 
     The rule's error is the integrand's Fourier transform at one turn per step. That must be small
     already near half a turn, at two frequencies so that it cannot vanish by luck. A staircase in
     step with the grid would still pass, so the grid must also predict the values at the probes.
     """
-    phase = np.pi * np.arange(len(_GRID))
+    probe = np.isin(scores, _PROBES)
+    phase = np.pi * scores / step
     waves = np.array([np.cos(0 * phase), np.cos(phase), np.cos(0.9 * phase), np.sin(0.9 * phase)])
-    between = np.sinc((_PROBES[:, None] - _GRID) / 0.25)
-    rows = np.block([[waves, np.zeros((4, len(_PROBES)))], [between, -np.eye(len(_PROBES))]])
-    return rows * np.exp(-0.5 * SCORES**2) / np.exp(-0.5 * _GRID**2).sum()
+    offsets = (_PROBES[:, None] - scores) / step
+    rows = np.concatenate(
+        [waves * ~probe, np.where(probe, -1.0 * (offsets == 0), np.sinc(offsets))]
+    )
+    density = np.exp(-0.5 * scores**2)
+    return rows * density / density[~probe].sum()
 
 
-_RULE = _trapezoid_rule()
+_RULES = [_trapezoid_rule(np.concatenate([SCORES, *MIDDLES[:k]]), 0.25 / 2**k) for k in range(3)]
 _NEAR = np.linspace(_GRID[0], _GRID[-1], 8)
 _FAR = np.array([_GRID[-1], 15.0, 20.0, 26.0, 32.0, 37.5])
 _MOST_PANELS = 4096
@@ -57,9 +65,13 @@ _NODES, _TO_SERIES = chebyshev(17)
 _CLENSHAW_CURTIS = (2 / (1 - np.arange(0, 17, 2) ** 2)) @ _TO_SERIES[::2]
 
 
-def trapezoid(values: Array) -> tuple[Array, Array]:
-    """The mean from g at `SCORES`, shape (n_scores, n), and whether it can be trusted."""
-    total, *ripples = _RULE @ values
+def trapezoid(values: Array, halvings: int = 0) -> tuple[Array, Array]:
+    """The mean from g at `SCORES`, shape (n_scores, n), and whether it can be trusted.
+
+    After `halvings` of the step, g at so many sets of `MIDDLES` follows in further rows.
+    """
+    rows = _RULES[halvings] @ values
+    total, ripples = rows[0], rows[1:]
     return total, np.abs(ripples).max(axis=0) + 10 * _BEYOND <= 2e-7 * total
 
 
