@@ -24,7 +24,6 @@ from psdextreme.spectra._excitation import (
     auto_densities,
     common_band,
     group_products,
-    times,
 )
 from psdextreme.spectra._modal_grid import converged_grid
 from psdextreme.spectra.modal import ModalModel
@@ -61,15 +60,19 @@ class ModalResponse:
             weights = _lines.finite_weights(self.frequency, order)
             shapes = self.terms.input_shapes
             total = np.zeros((len(shapes),) * 2)
-            for span in spans(
-                len(weights), max(1, _BLOCK // max(shapes.size, self.drive[:1].size))
-            ):
-                g, factors = self.drive[span], self.factors[span].T[:, :, None]
-                forces = times(shapes[None], g).swapaxes(0, 1)
-                left = np.multiply(factors * (turn * weights[span, None]), forces, order="C")
-                right = np.multiply(factors, shapes[:, None, :], order="C")
-                left, right = (x.reshape(len(shapes), -1).view(np.float64) for x in (left, right))
-                total += left @ right.T
+            size = max(64, _BLOCK // 4 // max(len(shapes), self.drive[:1].size))
+            for span in spans(len(weights), size):
+                g, factors = self.drive[span], np.ascontiguousarray(self.factors[span].T)
+                weighted = factors * (turn * weights[span])
+                # Real views, in which a product of rows is the real part of a conj(b).
+                for j, column in enumerate(shapes.T):
+                    if self.drive.diagonal:
+                        forces = np.outer(column, g[:, j])
+                    else:
+                        across = np.ascontiguousarray(g[:, :, j].T).view(np.float64)
+                        forces = (shapes @ across).view(np.complex128)
+                    left = (weighted * forces).view(np.float64)
+                    total += left @ factors.view(np.float64).T * column
             self._moments[order, turn] = _no_overflow(total)
         return self._moments[order, turn]
 
