@@ -59,6 +59,9 @@ class PartialSum(Distribution):
             straight = error > 1e-3
             series[:, straight] = 0.0
             series[:2, straight] = (scores[0] + rise / 2)[straight], rise[straight] / 2
+            # What no polynomial fits between the tails is a step, which includes its own level.
+            step = straight & (scores[0] <= _LAST_SCORE) & (scores[-1] >= -_LAST_SCORE)
+            series[0, step], series[1, step] = scores[-1, step], 0.0
             kept.append(np.vstack([channel, low, width, series])[:, ~split])
             low, high, channel = low[split], high[split], np.tile(channel[split], 2)
             middle = (low + high) / 2

@@ -103,8 +103,7 @@ def _by_moments(data: Observations, family: str) -> tuple[Array, ...]:
     if family == "gumbel":
         return mean - GUMBEL.mean * sd / GUMBEL.sd, sd / GUMBEL.sd
     if family == "weibull":
-        modulus = moments.modulus_for_variation(sd / mean)
-        return modulus, mean / moments.weibull_mean_and_sd(modulus)[0]
+        return moments.weibull_for_moments(mean, sd)
     if family == "gev":
         xi = moments.shape_for_skewness(skewness)
         unit = GEV(0.0, 1.0, np.nan_to_num(xi))

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import special
 
 from psdextreme._checks import Array
+from psdextreme.distributions._formulas import modulus_for_variation
 from psdextreme.estimation.likelihood import Observations
 
 _ORDERS = np.arange(2, 26)
@@ -45,14 +46,10 @@ def shape_for_skewness(skewness: Array) -> Array:
     return find_root(lambda xi, s: _skewness(xi) - s, (-20.0, 1 / 3 - 1e-9), args=(skewness,)).x
 
 
-def modulus_for_variation(cov: Array) -> Array:
-    """The modulus of the two-parameter Weibull distribution with this sd / mean."""
-    from scipy.optimize.elementwise import find_root
-
-    def excess(log_modulus: Array, target: Array) -> Array:
-        return np.log(_log_ratio(-np.exp(-log_modulus), 2)) - target
-
-    return np.exp(find_root(excess, (-5.0, 45.0), args=(np.log(np.log1p(cov**2)),)).x)
+def weibull_for_moments(mean: Array, sd: Array) -> tuple[Array, Array]:
+    """Modulus and scale for a threshold of 0."""
+    modulus = modulus_for_variation(sd / mean)
+    return modulus, mean / special.gamma(1 + 1 / modulus)
 
 
 def weibull_mean_and_sd(modulus: Array) -> tuple[Array, Array]:

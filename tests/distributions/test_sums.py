@@ -221,6 +221,13 @@ def test_two_samples_and_a_smooth_load():
     assert_allclose(combine(a, Normal(0, 0.5), b).sf(z), exact, rtol=1e-6)
 
 
+def test_two_samples_and_a_load_that_is_constant_in_one_channel():
+    total = combine([1, 2, 5], [1, 2, 3, 7], Normal(0, [0, 1]))
+    assert_allclose(
+        total.cdf([[1.99], [2], [3.99], [4], [9]])[:, 0], np.array([0, 1, 3, 5, 11]) / 12, 1e-9
+    )
+
+
 def test_a_quantile_beyond_a_raw_sample_warns_unless_the_sample_is_narrow():
     sample = Empirical(np.linspace([0, 0], [10, 1e-3], 50), names=["wide", "narrow"])
     with pytest.warns(BeyondSampleWarning, match="50 runs") as caught:
