@@ -58,7 +58,8 @@ class View:
         every = range(len(self.base.shape))
         values = np.asarray(self.base[tuple(where.get(axis, slice(None)) for axis in every)])
         hidden = [axis for axis in every if axis not in where]
-        return values.transpose([*self.axes, *hidden])[(..., *[0] * len(hidden))]
+        turned = values.transpose([*self.axes, *hidden])
+        return turned.squeeze(tuple(range(len(self.axes), turned.ndim)))
 
 
 class Part:

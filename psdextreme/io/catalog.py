@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import ChainMap
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
@@ -46,7 +47,10 @@ class Attributes:
     @property
     def names(self) -> dict[str, str]:
         if self._names is None:
-            self._names = {key_of(decode(name)): name for name in self._source}
+            try:
+                self._names = {key_of(decode(name)): name for name in self._source}
+            except (KeyError, RuntimeError, ValueError) as error:
+                raise InputError(f"its attributes are damaged ({error}).") from error
         return self._names
 
     def get(self, *keys: str) -> Any:
@@ -55,11 +59,21 @@ class Attributes:
             if key in self.names:
                 try:
                     value = tidy(self._source[self.names[key]])
-                except (OSError, TypeError):  # A type that h5py cannot represent.
-                    continue
+                except (KeyError, OSError, RuntimeError, TypeError, ValueError) as error:
+                    # It might be a gain or a rate, so it cannot be passed over.
+                    name = self.names[key]
+                    raise InputError(f"its attribute {name!r} is unreadable ({error}).") from error
                 if value is not None:
                     return value
         return None
+
+    def except_for(self, *hidden: str, **added: Any) -> "Attributes":
+        """These attributes without some keys, and with others."""
+        first = {f"\0{key}": value for key, value in added.items()}
+        result = Attributes(ChainMap(first, self._source))  # type: ignore[arg-type]
+        result._names = {key: name for key, name in self.names.items() if key not in hidden}
+        result._names |= {key: f"\0{key}" for key in added}
+        return result
 
 
 def tidy(value: Any) -> Any:

@@ -116,7 +116,7 @@ def split_unit(header: str) -> tuple[str, str]:
     if len(header) > 500:
         return header, ""
     match = _BRACKETS.fullmatch(header.translate(_WIDE))
-    if match and match[1]:
+    if match and match[1] and not match[1].endswith(("sqrt", "√", "/")):
         square, unit = match[2] is not None, (match[2] or match[3] or "").strip()
         # Neither a position, as in x[3], nor an argument, as in x(t).
         if not (unit.isdecimal() or header == f"{match[1]}(t)") and (square or is_unit(unit)):

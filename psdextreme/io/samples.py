@@ -136,7 +136,7 @@ def _complete(values: Array, names: tuple[str, ...] | list[str]) -> Array:
     if not whole.any():
         raise InputError(f"no row has a value for each of {listing(names)}.")
     if not whole.all():
-        lacking = [name for name, gap in zip(names, missing.any(axis=0), strict=True) if gap]
+        lacking = [names[i] for i in np.flatnonzero(missing.any(axis=0))]
         message = (
             f"{np.sum(~whole)} of {len(values)} rows have no value for {listing(lacking)} and were "
             f"left out, the first being row {np.argmin(whole) + 1}. If they were not measured "

@@ -113,8 +113,8 @@ def _timed(catalog: Catalog, options: HistoryOptions) -> list[tuple[Variable, Ax
         timed = [(v, axis) for v in arrays if v.axis is None and v not in clocks]
     if timed:
         _note_near_misses(catalog, arrays, timed)
-        clocks = {axis.origin for _, axis in timed if axis.values is not None}
-        return [(v, axis) for v, axis in timed if v.path not in clocks]
+        origins = {axis.origin for _, axis in timed if axis.values is not None}
+        return [(v, axis) for v, axis in timed if v.path not in origins]
     held = listing(map(described, arrays or catalog.variables), quote=False)
     if name is not None:
         raise InputError(f"time={name!r} names no vector as long as an array. It holds {held}.")
@@ -134,6 +134,8 @@ def _note_near_misses(
     lengths = {v.group: axis.values.shape[0] for v, axis in timed if axis.values is not None}
     for variable in arrays:
         n = lengths.get(variable.group, 0)
+        if n in variable.shape:  # The time itself.
+            continue
         if (
             variable not in used
             and variable.axis is None

@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from psdextreme.errors import InputError, warn
-from psdextreme.io.abscissa import stated_step
 from psdextreme.io.catalog import (
     Axis,
     Catalog,
@@ -21,6 +20,7 @@ from psdextreme.io.channels import (
 from psdextreme.io.labels import SECONDS, unit_key
 from psdextreme.io.options import HistoryOptions
 from psdextreme.io.sampling import Stamps, even_rate, uneven
+from psdextreme.io.steps import stated_step
 
 
 @dataclass(frozen=True, eq=False)

@@ -159,6 +159,18 @@ def test_a_matlab_file_that_declares_more_than_it_holds(tmp_path):
         read_sample(tmp_path / "a.mat")
 
 
+@pytest.mark.parametrize(("depth", "rows", "message"), [(3000, 1, "nesting"), (2, 10**9, "cells")])
+def test_matlab_cells_within_cells(tmp_path, depth, rows, message):
+    content = b""
+    for level in range(depth):
+        shape = (rows if level == 0 else 1, 1)
+        body = struct.pack("<10I", 6, 8, 1, 0, 5, 8, *shape, 1, 0) + content
+        content = struct.pack("<II", 14, len(body)) + body
+    (tmp_path / "a.mat").write_bytes(b"MATLAB 5.0".ljust(124) + b"\0\1IM" + content)
+    with pytest.raises(InputError, match=f"{message}.*above the limit"):
+        read_sample(tmp_path / "a.mat")
+
+
 def test_paths_that_are_no_files(tmp_path):
     (tmp_path / "loads.csv").write_text("1\n2\n")
     with pytest.raises(InputError, match=r"no such file. Did you mean 'loads.csv'"):

@@ -75,7 +75,10 @@ def about(path: PathLike, catalog: Catalog | None = None) -> Iterator[None]:
         omitted = catalog.omitted[:3] if catalog else []
         raise FileError(" ".join([f"{path}: {error}", *omitted])) from None
     except OSError as error:
-        raise FileError(f"{path}: cannot read it: {error.strerror or error}.") from error
+        cause = f"{error.strerror or error}."
+        if re.search("plugin|required filter", cause):
+            cause = "its compression is not built into h5py. Install it: pip install hdf5plugin"
+        raise FileError(f"{path}: cannot read it: {cause}") from error
 
 
 @contextmanager

@@ -32,7 +32,7 @@ def checked_delimiter(given: str) -> str:
 
 def split(text: str, delimiter: str) -> list[str]:
     if delimiter == BLANKS:
-        text = _TOUCHING.sub(" ", text) if "-" in text else text
+        text = _TOUCHING.sub(" ", text) if "-" in text and "j" not in text else text
         if '"' in text or re.search(r"\d[\xa0\u202f]\d{3}(?![\d.])", text):
             return [quoted or bare for quoted, bare in _TOKEN.findall(text)]
         return text.split()

@@ -31,6 +31,8 @@ _COMPLEX_FIELDS = {("r", "i"), ("re", "im"), ("real", "imag"), ("real", "imagina
 def load(path: Path, request: Request, stack: ExitStack) -> Catalog:
     from psdextreme.io.formats import gtsdf, mat73, nastran, netcdf, pandas_store
 
+    with suppress(ImportError):
+        importlib.import_module("hdf5plugin")  # Importing it registers Blosc and other filters.
     with damaged("HDF5"):
         file = h5py.File(path, "r")
         stack.callback(file.close)
@@ -132,8 +134,6 @@ def check_storage(path: str, dataset: Any, *, external: bool) -> None:
         _check_sources(path, dataset)
         return
     itemsize, chunks = dataset.dtype.itemsize, dataset.chunks
-    if chunks:
-        _check_filters(path, dataset)
     declared = math.prod(dataset.shape) * itemsize
     if chunks and declared:
         check_count(f"bytes in a chunk of {path!r}", math.prod(chunks) * itemsize, MAX_CHUNK_BYTES)
@@ -156,19 +156,6 @@ def check_storage(path: str, dataset: Any, *, external: bool) -> None:
         warn(FileWarning(message))
 
 
-def _check_filters(path: str, dataset: Any) -> None:
-    properties = dataset.id.get_create_plist()
-    for code, _, _, name in map(properties.get_filter, range(properties.get_nfilters())):
-        if not h5py.h5z.filter_avail(code):
-            with suppress(ImportError):
-                importlib.import_module("hdf5plugin")  # Importing it registers its filters.
-        if not h5py.h5z.filter_avail(code):
-            raise InputError(
-                f"{path!r} is compressed with the filter {decode(name) or code}, which h5py lacks. "
-                "Install it with: pip install hdf5plugin"
-            )
-
-
 def _check_sources(path: str, dataset: Any) -> None:
     """HDF5 reads a virtual dataset's missing sources as zeros, without a word."""
     folder = Path(dataset.file.filename).parent
@@ -180,7 +167,7 @@ def _check_sources(path: str, dataset: Any) -> None:
 
 def as_complex(data: Any) -> Any:
     """A compound of a real and an imaginary part as complex numbers; other data as they are."""
-    fields = data.dtype.names or ()
+    fields = list(data.dtype.names or ())
     if tuple(map(key_of, fields)) not in _COMPLEX_FIELDS:
         return data
     records = Records(data)
@@ -203,11 +190,11 @@ def variables_of(path: str, data: Any, attrs: Attributes) -> Iterator[Variable]:
     titles = distinct(name.replace("/", "∕") for name in fields)
     for position, (field, title) in enumerate(zip(fields, titles, strict=True)):
         key = key_of(field)
-        own = {n: attrs.get(n) for n in attrs.names if n not in ("units", "unit", "name", "names")}
-        own["unit"] = attrs.get(f"{key}unit", f"{key}units", f"unit{key}", f"field{position}unit")
-        if own["unit"] is None and isinstance(units, list) and len(units) == len(fields):
-            own["unit"] = units[position]
-        for variable in variables_of(f"{path}/{title}", Field(records, field), Attributes(own)):
+        unit = attrs.get(f"{key}unit", f"{key}units", f"unit{key}", f"field{position}unit")
+        if unit is None and isinstance(units, list) and len(units) == len(fields):
+            unit = units[position]
+        own = attrs.except_for("unit", "units", "name", "names", unit=unit)
+        for variable in variables_of(f"{path}/{title}", Field(records, field), own):
             if variable.name == title:
                 variable.name = field
             yield variable

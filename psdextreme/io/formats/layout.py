@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple
 
 from psdextreme.errors import InputError
 from psdextreme.io.abscissa import rank
+from psdextreme.io.catalog import Kind
 from psdextreme.io.formats.cells import (
     complex_number,
     is_missing,
@@ -152,6 +153,11 @@ Splitter = Callable[[Line], Iterable[list[str]]]
 def _as_heading(line: Line, layout: Layout, splits: Splitter) -> list[str] | None:
     for cells in splits(line):
         aligned = _aligned(cells, layout)
+        if layout.needed > 1 and aligned and aligned[0] and not any(aligned[1:]):
+            # A spreadsheet pads a title with separators. A lone unit or abscissa is no title.
+            kinds: tuple[Kind, ...] = ("time", "frequency")
+            lone = is_unit(aligned[0]) or any(rank(k, *split_unit(aligned[0])) > 1 for k in kinds)
+            aligned = aligned if lone or layout.contents[0] != "number" else None
         if aligned and not any(is_number(cell) for cell in layout.numeric_cells(aligned)):
             return aligned
     return None
@@ -170,7 +176,8 @@ def _is_spoilt(cells: list[str], layout: Layout, date_format: str | None) -> boo
 def _is_units(cells: list[str]) -> bool:
     given = [cell for cell in cells if cell]
     units = sum(is_unit(cell) or unwrap(cell) != cell or cell.lower() == "unit" for cell in given)
-    return bool(given) and units >= len(given) / 2 and given[0] != "t"
+    numbered = any(re.fullmatch(r"[A-Z][014-9]\d*", cell) for cell in given)  # V1 is no volt.
+    return bool(given) and units >= len(given) / 2 and given[0] != "t" and not numbered
 
 
 def _name(layout: Layout, rows: list[list[str]]) -> None:
@@ -184,7 +191,8 @@ def _name(layout: Layout, rows: list[list[str]]) -> None:
         for column, title in enumerate(rows[below - 2]):
             group = title or group
             names[column] = f"{group} {names[column]}".strip()
-    elif not names[0] and layout.preamble:  # "Frequency" and a unit may span two rows.
+    elif not names[0] and layout.contents[0] != "empty" and layout.preamble:
+        # "Frequency", and a unit that the other columns share, may stand a row higher.
         upper = [split_unit(cell) for cell in layout.preamble[-1].cells if cell]
         if len(upper) > 1 and max(rank(kind, *upper[0]) for kind in ("time", "frequency")) > 1:
             names[0] = upper[0][0]
@@ -246,8 +254,8 @@ def find_layout(
         if len(rows) > 1 and layout.heading[0].comment and not layout.heading[-1].comment:
             plain_rows = [r for r, x in zip(rows, layout.heading, strict=True) if not x.comment]
             rows = rows if _is_units(plain_rows[0]) else plain_rows
-        layout.preamble += layout.heading[:-1]
         _name(layout, rows)
+        layout.preamble += layout.heading[:-1]
     else:
         _without_heading(layout, lines, delimited=delimited)
     return layout
@@ -276,7 +284,7 @@ def _without_heading(layout: Layout, lines: Sequence[Line], *, delimited: bool) 
         return
     last = layout.preamble[-1]
     cells = [cell for cell in last.cells if cell]
-    if layout.fits(last.cells) and not re.search("[:=]", last.text) and layout.width > 1:
+    if layout.fits(last.cells) and not re.search("[:=]", last.text) and len(cells) > 1:
         if layout.width == 2 and is_number(last.cells[1]) and len(layout.preamble) > 1:
             return  # A key and its value.
         layout.heading = [layout.preamble.pop()]

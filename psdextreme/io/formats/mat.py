@@ -16,7 +16,9 @@ from psdextreme.io.catalog import Axis, Catalog, Variable
 from psdextreme.io.formats import Request, damaged
 from psdextreme.io.limits import MAX_DEPTH, MAX_OBJECTS, check_count, check_expansion
 
-_COMPRESSED = 15
+_ARRAY, _COMPRESSED = 14, 15
+#: The classes cell, structure and object.
+_CONTAINERS = (1, 2, 3)
 
 
 def object_note(path: str, kind: str) -> str:
@@ -26,23 +28,45 @@ def object_note(path: str, kind: str) -> str:
     )
 
 
+def _check_nesting(content: bytes, order: str) -> None:
+    """Walk the arrays within a cell or structure, which SciPy would allocate as they declare."""
+    position, ends = 0, [len(content)]
+    while position + 8 <= len(content):
+        while position >= ends[-1]:
+            ends.pop()
+        kind, length = struct.unpack_from(f"{order}II", content, position)
+        if kind != _ARRAY or length < 24:  # A short element shares its eight bytes with its tag.
+            position += 8 if kind >> 16 else 8 + length + -length % 8
+            continue
+        ends.append(position + 8 + length)
+        check_count("levels of nesting", len(ends) - 2, MAX_DEPTH)
+        flags, _, _, size = struct.unpack_from(f"{order}4I", content, position + 16)
+        if flags & 255 in _CONTAINERS:
+            shape = struct.unpack_from(f"{order}{min(size // 4, 32)}I", content, position + 32)
+            check_count("cells in one array", math.prod(shape), MAX_OBJECTS)
+        position += 8
+
+
 def _check_size(path: Path) -> None:
-    """Add up the sizes that the variables declare, before anything is unpacked."""
+    """Add up the sizes that the variables declare, before they are unpacked."""
     size, declared = path.stat().st_size, 0
     with path.open("rb") as file:
-        header = file.read(128)
-        order = {b"IM": "<", b"MI": ">"}.get(header[126:128])
+        order = {b"IM": "<", b"MI": ">"}.get(file.read(128)[126:])
         while order and len(tag := file.read(8)) == 8:
             kind, length = struct.unpack(f"{order}II", tag)
-            end = file.tell() + length
-            if end > size:
-                raise InputError(f"it is cut short: a variable ends at byte {end:,} of {size:,}.")
-            if kind == _COMPRESSED:
-                inner = zlib.decompressobj().decompress(file.read(min(length, 4096)), 8)
-                length = struct.unpack(f"{order}II", inner)[1]
+            if file.tell() + length > size:
+                raise InputError(f"it is cut short: a variable runs past its {size:,} bytes.")
+            stored = file.read(length)
+            packed = kind == _COMPRESSED
+            head = zlib.decompressobj().decompress(stored, 24) if packed else tag + stored[:16]
+            _, length, _, _, flags = struct.unpack_from(f"{order}5I", head.ljust(24, b"\0"))
             declared += length
-            file.seek(end)
-    check_expansion(size, declared)
+            check_expansion(size, declared)
+            if flags & 255 in _CONTAINERS:
+                whole = (
+                    zlib.decompressobj().decompress(stored, length + 8) if packed else tag + stored
+                )
+                _check_nesting(whole, order)
 
 
 def _flatten(catalog: Catalog, path: str, value: Any, depth: int) -> Iterator[Variable]:
@@ -80,10 +104,8 @@ def load(path: Path, request: Request, stack: ExitStack) -> Catalog:
     with damaged("a MATLAB file"), warnings.catch_warnings():
         warnings.simplefilter("ignore")
         _check_size(path)
-        for name, shape, kind in whosmat(path):
-            if kind in ("cell", "struct", "object"):
-                check_count(f"cells in {name!r}", math.prod(shape), MAX_OBJECTS)
-            elif kind != "sparse":
+        for _, shape, kind in whosmat(path):
+            if kind != "sparse":
                 check_expansion(path.stat().st_size, math.prod(shape))
         for name, value in loadmat(path).items():
             if not name.startswith("__"):

@@ -33,7 +33,7 @@ def spectra(text: str) -> Catalog:
         raise InputError("it holds no complete spectrum.")
     names = [
         f"{'-'.join(cells[:3])} {cells[3]}:{cells[4] if dated == 5 else '00'}"
-        for (_, cells), keep in zip(rows[1:], whole, strict=True)
+        for (_, cells), keep in zip(rows[1:], whole.tolist(), strict=True)
         if keep
     ]
     catalog = Catalog("NDBC wave spectra")

@@ -1,6 +1,7 @@
 """NetCDF4 and other HDF5 files with dimension scales."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -27,7 +28,7 @@ def mark_missing(catalog: Catalog, datasets: dict[str, Any]) -> None:
         if variable.attrs.get("fillvalue") is None and abs(float(dataset.fillvalue)) >= 999:
             variable.data = Unpacked(variable.data, missing=[dataset.fillvalue])
         if str(variable.attrs.get("unsigned")).lower() == "true":
-            variable.check = lambda path=variable.path: _refuse_unsigned(path)  # type: ignore[misc]
+            variable.check = partial(_refuse_unsigned, variable.path)
 
 
 def _refuse_unsigned(path: str) -> None:

@@ -1,5 +1,6 @@
 """Gain, offset and marks of missing data, as attributes or as arrays beside the data."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -87,7 +88,7 @@ def unpack(catalog: Catalog) -> None:
             gain = _broadcast(variable, "gain", gain, 1.0)
             offset = _broadcast(variable, "offset", offset, 0.0)
         except InputError as error:  # It matters only if this variable is read.
-            variable.check = lambda error=error: _refuse(error)  # type: ignore[misc]
+            variable.check = partial(_refuse, error)
             continue
         variable.data = Unpacked(variable.data, gain, offset, marks, valid)
         for used in filter(None, (first, second)):

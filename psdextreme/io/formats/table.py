@@ -92,13 +92,13 @@ class Table:
                     )
                 line = line._replace(cells=(cells + [""] * width)[:width])
             kept.append(line)
-        for position, cells in enumerate(zip(*(line.cells for line in kept), strict=True)):
+        for position, column in enumerate(zip(*(line.cells for line in kept), strict=True)):
             if self.numeric[position]:
-                values, fault = self.notation.column(cells, layout.typed_units[position])
+                values, fault = self.notation.column(column, layout.typed_units[position])
                 if fault is not None:
-                    self.faults.setdefault(position, (kept[fault].number, cells[fault]))
+                    self.faults.setdefault(position, (kept[fault].number, column[fault]))
             else:
-                values = np.array(cells, dtype=object)
+                values = np.array(column, dtype=object)
             self.parts[position].append(values)
 
     def _refuse(self, position: int, name: str) -> None:
