@@ -8,15 +8,10 @@ from psdextreme._checks import Array
 from psdextreme.errors import InputError
 from psdextreme.study.combination import Total
 from psdextreme.study.schema import Case, Design
-from psdextreme.study.sides import against_rms, centre_of, sign_of
+from psdextreme.study.sides import against_rms, centre_of, share_of_each, sign_of
 
 #: Of the bound that is shown beside the estimate where the case states no confidence.
 USUAL_CONFIDENCE = 0.9
-
-
-def _share_of_runs(total: Total, design: Design) -> float:
-    """The probability with which each run or block must stay within the design load."""
-    return float(design.probability ** (1 / (total.missions * total.repeats)))
 
 
 def _bound(total: Total, estimate: Array, design: Design) -> Array | None:
@@ -25,7 +20,7 @@ def _bound(total: Total, estimate: Array, design: Design) -> Array | None:
     A sum's quantile moves by less than that of one term, so with a random part this is safe.
     """
     confidence = design.confidence or USUAL_CONFIDENCE
-    p = _share_of_runs(total, design)
+    p = design.probability ** (1 / (total.missions * total.repeats))
     if total.allowance:
         return estimate + total.allowance(p, confidence)
     if total.fitted is None:
@@ -41,7 +36,7 @@ def _of_random_part(total: Total, p: float) -> dict[str, Array]:
     found = {"random": sign_of(total.side) * limit}
     with suppress(InputError):  # The closed forms state no error.
         if total.source is not None:
-            found["error"] = total.source.error(p ** (1 / total.missions))
+            found["error"] = total.source.error(share_of_each(p, total.missions))
     if "mean" in total.summary:
         centre = centre_of(total.summary["mean"], total.side)
         found |= against_rms(total.random, limit, centre, total.summary["rms"])
@@ -54,8 +49,7 @@ def limit_loads(total: Total, case: Case) -> dict[str, Array]:
     estimate = total.load.ppf(p)
     found = {**total.summary, "design": sign * estimate, "estimate": sign * estimate}
     if total.fitted:
-        share = _share_of_runs(total, design)
-        found["fit_p_value"] = total.fitted.check(share, total.side, case.seed)
+        found["fit_p_value"] = total.fitted.check(total.side, case.seed)
     bound = _bound(total, estimate, design)
     if bound is not None:
         found["bound"] = sign * bound

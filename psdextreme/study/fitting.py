@@ -99,8 +99,8 @@ class Fitted:
             )
         if len(peaks) < 2:
             raise InputError(
-                "one peak gives no distribution. Give more runs, or cut a stationary record "
-                "with 'block'."
+                f"a fit needs at least two peaks, but there are {len(peaks)}. Give more runs, or "
+                "cut a stationary record with a 'block' much shorter than it."
             )
         if self.total < len(peaks):
             raise InputError(f"total is {total}, but the table already has {len(peaks)} rows.")
@@ -181,19 +181,11 @@ class Fitted:
                 p[columns[[int(name) for tie in ties for name in tie.channels]]] = np.nan
         return p
 
-    def check(self, p: float, side: str, seed: int) -> Array:
-        """Warn where the sample cannot speak for the quantile at `p`. Return the fit's p-values."""
+    def check(self, side: str, seed: int) -> Array:
+        """Warn where the sample contradicts its family, and return the p-values of the fit."""
         n, untested = len(self.peaks), np.full(len(self.names), np.nan)
-        if self.section.family == "empirical":
-            if (1 - p) * n < 1:
-                message = (
-                    f"{n} runs cannot show the load that is passed with probability {1 - p:.3g}, "
-                    "so the estimate is too low. Add runs, or fit a family."
-                )
-                warn(PoorFitWarning(message))
-            return untested
         varies = np.ptp(self.peaks, axis=0) > 0
-        if n < 5 or self.total > n or not varies.any():
+        if n < 5 or self.total > n or self.section.family == "empirical" or not varies.any():
             return untested
         level, p_values = (
             _FALSE_ALARM / varies.sum(),

@@ -1,5 +1,6 @@
 """How a condition was evaluated, in a sentence."""
 
+from psdextreme.study.channels import listed
 from psdextreme.study.combination import Total, time_beyond_runs
 from psdextreme.study.fitting import describe_fits
 from psdextreme.study.preparation import Condition
@@ -37,7 +38,8 @@ def _transient(condition: Condition, totals: list[Total]) -> str:
     elif fit.total > len(fit.peaks):
         text = f"the {len(fit.peaks)} worst peaks of {runs}"
     text += f", {describe_fits(fits)}"
-    text += " by moments" * (fit.section.method == "moments")
+    if fit.section.method != "likelihood":
+        text += f" by {fit.section.method.replace('_', ' ')}"
     if fit.section.bound in _BOUNDS:
         text += f" and bounded by {_BOUNDS[fit.section.bound]}"
     if totals[0].repeats != 1:
@@ -56,6 +58,8 @@ def describe(condition: Condition, totals: list[Total]) -> ConditionInfo:
         clauses.append(text + " of varying intensity" * bool(section.intensity))
     if condition.rule == "superpose" and (rest := time_beyond_runs(condition)):
         clauses.append(f"which acts alone about the mean for {rest:.6g} s of them")
+    if random and (idle := random.idle_inputs()):
+        clauses.append(f"with no excitation on {listed(idle)}")
     if section.moment_matching:
         clauses.append("as a lognormal with the moments of the sum")
     if section.scatter:

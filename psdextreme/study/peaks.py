@@ -10,7 +10,15 @@ from psdextreme import _checks
 from psdextreme._checks import Side
 from psdextreme.extremes import limit_load
 from psdextreme.spectra import CrossSpectrum, Spectrum
-from psdextreme.study.sides import against_rms, centre_of, repeated, risk_of_each, sign_of, upward
+from psdextreme.study.sides import (
+    against_rms,
+    centre_of,
+    repeated,
+    risk_of_each,
+    share_of_each,
+    sign_of,
+    upward,
+)
 
 
 def peak_rows(
@@ -51,7 +59,9 @@ def peak_rows(
         found = {
             "probability": p,
             "limit": sign_of(side) * limit,
-            "error": source.error(p ** (1 / missions)) if source.model == "slepian" else math.nan,
+            "error": source.error(share_of_each(p, missions))
+            if source.model == "slepian"
+            else math.nan,
             **common,
             **against_rms(load, limit, centre_of(np.array(mean), side), spectrum.rms),
         }

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special
 
 from psdextreme import reliability
+from psdextreme._channels import first_of, flagged
 from psdextreme._checks import Array
 from psdextreme._threads import Progress, spans
 from psdextreme.distributions import Distribution
@@ -102,6 +103,7 @@ class Questions:
             failure[block], factor[block] = self._interference(section, load, strength[block])
             progress(block.stop, index.size)
         demand = sign_of(total.side) * design[index]
+        self._check_side(total, index)
         allowable = strength.isf(section.allowable_probability)
         required = np.where(demand > 0, factor * demand, 0.0)
         with np.errstate(divide="ignore"):
@@ -115,6 +117,22 @@ class Questions:
             "reliability_index": -special.ndtri(failure),
         }
         return _spread(index, len(mean), found)
+
+    def _check_side(self, total: Total, index: Array) -> None:
+        """A margin on one side only misleads where the load leans to the other."""
+        if self.case.design.side not in (["max"], ["min"]):
+            return
+        load = total.load[index]
+        lean = sign_of(total.side) * total.summary.get("mean", np.zeros(len(total.channels)))
+        away = (load.cdf(-np.finfo(float).tiny) > 0.5) | (lean[index] < 0)
+        if away.any():
+            names = total.channels.take(index).names
+            _, who, others = first_of(away, names)
+            message = (
+                f'the load of {who} leans away from the side "{total.side}"{others}, the only one '
+                'whose margin is checked. Set design.side = ["max", "min"].'
+            )
+            warn(reliability.LoadSignWarning(message, flagged(away, names)))
 
     def _interference(
         self, section: Strength, load: Distribution, strength: Distribution
@@ -134,6 +152,6 @@ class Questions:
                     uncertainty=nu,
                 )
         for doubt in doubts:
-            if not isinstance(doubt, reliability.LoadSignWarning):  # Each side has its own row.
+            if not isinstance(doubt, reliability.LoadSignWarning):  # See _check_side.
                 warn(doubt)
         return failure, factor

@@ -15,7 +15,7 @@ from psdextreme.distributions.compound import check_weights
 from psdextreme.errors import InputError
 from psdextreme.histories import Hermite
 from psdextreme.spectra import CrossSpectrum, ModalModel, Response, Spectrum, Transfer
-from psdextreme.spectra._excitation import matched
+from psdextreme.spectra._excitation import autos, matched
 from psdextreme.study import schema_conditions as sections
 from psdextreme.study.channels import Channels
 from psdextreme.study.derived import Combinations
@@ -186,6 +186,15 @@ class RandomLoad:
         return extremes.long_term_load(
             states, self.duration, state_duration=self.state_duration, side=side, **self.options
         )
+
+    def idle_inputs(self) -> list[str]:
+        """The system's inputs that no part excites."""
+        excited: dict[str, bool] = {}
+        for part in self.parts:
+            if part.system and part.system.inputs and part.excitation:
+                for name, rms in zip(part.system.inputs, autos(part.excitation).rms, strict=True):
+                    excited[name] = excited.get(name, False) or rms > 0
+        return [name for name, driven in excited.items() if not driven]
 
     def describe(self) -> str:
         shape = "Hermite-translated" if any(p.translation for p in self.parts) else "Gaussian"

@@ -117,8 +117,21 @@ class Case(Section):
         _distinct("condition name", self.condition_names)
         derived: list[Combination | Quadratic] = [*self.combination, *self.quadratic]
         _distinct("channel name", (entry.name for entry in derived))
-        if self.quadratic and self.design.side == ["min"]:
+        return self
+
+    @model_validator(mode="after")
+    def _fits_sides(self) -> Self:
+        sides = self.design.side
+        if self.quadratic and sides == ["min"]:
             raise ValueError('a quadratic load has no side "min". Add "max" to design.side.')
+        if self.exceedance and "min" not in sides:
+            self.exceedance.refuse("below", unless='with "min" in design.side')
+        if self.strength and sides == ["max"]:
+            self.strength.refuse("compression", unless='with "min" or "abs" in design.side')
+        return self
+
+    @model_validator(mode="after")
+    def _systems_are_driven(self) -> Self:
         driven = False
         for name, condition in zip(self.condition_names, self.condition, strict=True):
             parts: list[Stationary] = [*(condition.segment or condition.state or [condition])]
@@ -130,6 +143,8 @@ class Case(Section):
                             f"{name!r} has an excitation, but there is no [system] for it to "
                             "drive. If the spectra are the loads themselves, use [condition.psd]."
                         )
+                else:
+                    part.refuse("system", unless="with 'excitation'")
         if self.system and not driven:
             raise ValueError(
                 "no condition drives the [system]. Give its input as [[condition.excitation]]; "

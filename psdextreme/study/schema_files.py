@@ -131,7 +131,7 @@ class Sampled(Labelled):
 
     channels: Many[Name] | None = None
     family: Family | None = None
-    method: Literal["likelihood", "moments"] = "likelihood"
+    method: Literal["likelihood", "moments", "least_squares"] = "likelihood"
     bound: Literal["exact", "merchant", "least_squares", "order"] = "exact"
 
 

@@ -35,5 +35,10 @@ def against_rms(load: Distribution, limit: Array, centre: Array, rms: Array) -> 
     }
 
 
+def share_of_each(p: float, missions: int) -> float:
+    """The probability of one mission that gives `p` over all, short of rounding to one."""
+    return min(math.pow(p, 1 / missions), 1 - 1e-15)
+
+
 def risk_of_each(risk: float, missions: int) -> float:
     return -math.expm1(math.log1p(-risk) / missions)

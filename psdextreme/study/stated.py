@@ -1,6 +1,6 @@
 """Distributions that a case states by their mean and spread."""
 
-import math
+from typing import Any
 
 import numpy as np
 
@@ -8,10 +8,11 @@ from psdextreme._channels import first_of
 from psdextreme._checks import Array
 from psdextreme.distributions import Distribution, Gumbel, Lognormal, Normal, Weibull
 from psdextreme.errors import InputError
-from psdextreme.estimation.moments import modulus_for_variation, weibull_mean_and_sd
 from psdextreme.study.channels import Channels
 from psdextreme.study.files import Files
 from psdextreme.study.schema_conditions import Spread, Stated
+
+_FAMILIES: dict[str, Any] = {"lognormal": Lognormal, "gumbel": Gumbel, "weibull": Weibull}
 
 
 def refuse_channels(bad: Array, channels: Channels, fault: str) -> None:
@@ -36,19 +37,12 @@ def from_moments(family: str, mean: Array, std: Array, channels: Channels) -> Di
     """All but the normal family describe the magnitude, so a negative mean mirrors them."""
     if family == "normal":
         return Normal(mean, std, names=channels.names)
-    size, sign = np.abs(mean), np.where(mean < 0, -1.0, 1.0)
-    if family == "gumbel":
-        scale = std * math.sqrt(6) / math.pi
-        return Gumbel(size - np.euler_gamma * scale, scale, names=channels.names) * sign
-    refuse_channels(
-        (size == 0) & (std > 0), channels, f"a {family} {{}} needs a mean that is not 0."
-    )
-    cov = std / np.where(size > 0, size, 1.0)
-    if family == "lognormal":
-        return Lognormal.from_moments(1.0, cov, names=channels.names) * mean
-    modulus = modulus_for_variation(np.where(cov > 0, cov, 1.0))
-    unit = Weibull(modulus, 1 / weibull_mean_and_sd(modulus)[0], names=channels.names)
-    return unit * np.where(cov > 0, mean, 0.0) + np.where(cov > 0, 0.0, mean)
+    fault = f"a {family} {{}} needs a mean that is not 0."
+    refuse_channels((mean == 0) & (std > 0), channels, fault)
+    varies = std > 0
+    cov = np.divide(std, np.abs(mean), out=np.ones(len(std)), where=varies)
+    unit: Distribution = _FAMILIES[family].from_moments(1.0, cov).labelled(channels.names)
+    return unit * np.where(varies, mean, 0.0) + np.where(varies, 0.0, mean)
 
 
 def stated_distribution(

@@ -124,6 +124,12 @@ def test_excitations_find_their_inputs_by_name(run, static_system):
     assert_allclose(result.values["rms"][0, 0] ** 2, variances, 1e-3)
 
 
+def test_an_input_without_excitation_is_stated(run, static_system):
+    result = run(f'{static_system}excitation = {{ names = "u", breakpoints = [[1, 1], [17, 1]] }}')
+    assert_allclose(result.values["rms"][0, 0], [4, 4, 0])
+    assert "no excitation on 'v', 'w'" in result.conditions[0].method
+
+
 @pytest.mark.parametrize(
     ("keys", "message"),
     [

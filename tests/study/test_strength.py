@@ -7,6 +7,7 @@ from scipy import stats
 from psdextreme.errors import InputError
 
 LOAD = """
+design.side = ["max", "min", "abs"]
 [[condition]]
 distribution = { family = "lognormal", mean = { a = 100, b = -100, c = 7 }, cov = 0.2 }
 """
@@ -39,7 +40,7 @@ def test_lognormal_load_and_strength(run):
 
 def test_compression_has_its_own_strength(run):
     strength = "[strength]\nmean = 300\ncompression = { b = 150 }\nstd = 0\nfactor = 1.25"
-    rows = run(f'[design]\nside = ["max", "min", "abs"]\n{LOAD}{strength}')["b"]
+    rows = run(LOAD + strength)["b"]
     assert (rows["max"]["margin"], rows["max"]["failure_probability"]) == (np.inf, 0)
     assert rows["min"]["margin"] == pytest.approx(150 / (1.25 * -rows["min"]["design"]) - 1)
     assert rows["abs"]["margin"] == pytest.approx(rows["min"]["margin"])
@@ -63,6 +64,13 @@ def test_the_envelope_shows_the_most_dangerous_condition(run):
     row = result["load"]["max"]
     assert row["condition"] == "high"
     assert row["failure_probability"] == pytest.approx(stats.norm.sf(4), rel=1e-6)
+
+
+def test_a_margin_on_the_wrong_side_draws_a_warning(run):
+    text = LOAD.replace(', "min", "abs"', "") + "[strength]\nmean = 300\ncov = 0.1"
+    assert run(text, warns=["LoadSignWarning"]).warnings[0].channels == ("b",)
+    with pytest.raises(InputError, match="'compression' has an effect only with"):
+        run(text + "\ncompression = 100")
 
 
 def test_values_from_a_file(run, tmp_path):

@@ -81,7 +81,8 @@ def test_a_bound_that_cannot_be_had(run, write_table):
 
 
 def test_a_run_beyond_the_fit_draws_a_warning(run, write_table):
-    write_table("peaks.csv", a=[*PEAKS, *PEAKS], b=[*PEAKS, *PEAKS[1:], 200])
+    usual = stats.lognorm(0.2, scale=20).ppf((np.arange(40) + 0.5) / 40)
+    write_table("peaks.csv", a=usual, b=[*usual[1:], 70])
     assert run(MAXIMA, warns=["PoorFitWarning"]).warnings[0].channels == ("b",)
 
 
