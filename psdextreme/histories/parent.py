@@ -28,7 +28,8 @@ def parent_spectrum(spectrum: Spectrum, translation: Hermite) -> Spectrum:
 
     def density(position: int) -> Array:
         channel = straight[position]
-        own = np.where(above, channel(lines, side="right"), channel(lines, side="left"))
+        own: Array = channel(lines, side="left")
+        own[above] = channel(lines[above], side="right")
         variance = channel.moment(0)
         if not variance:
             return own
