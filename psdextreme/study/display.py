@@ -15,7 +15,10 @@ from psdextreme.study.text import format_cell, format_table, percent
 
 #: Each table appears if the result has its first quantity.
 _TABLES = {
-    "Design limit loads": ("design", "estimate", "bound", "rms", "crossing_rate", "peak_factor"),
+    "Design limit loads": (
+        *("design", "estimate", "bound", "rms", "crossing_rate", "peak_factor"),
+        *("condition", "note"),
+    ),
     "Strength, in the worst condition": (
         *("allowable", "factor_of_safety", "required_strength", "margin"),
         *("failure_probability", "reliability_index"),
@@ -27,7 +30,7 @@ _TABLES = {
 class Table(NamedTuple):
     caption: str
     header: list[str]
-    rows: list[list[Any]]
+    rows: list[tuple[Any, ...]]
 
 
 def headline(result: Result) -> str:
@@ -44,33 +47,27 @@ def notice_text(notice: Notice) -> str:
 
 
 def _tables(result: Result, limit: int | None) -> list[Table]:
-    channels = np.arange(len(result.names))
-    if limit is not None and len(channels) > limit:
-        channels = np.sort(by_importance(result)[:limit])
-    rows = result._rows(channels)
+    shortened = limit is not None and len(result.names) > limit
+    columns = result._columns(np.sort(by_importance(result)[:limit]) if shortened else None)
+    headings = {key: heading for key, (heading, _) in QUANTITIES.items()}
+    headings["bound"] = f"{percent(result.confidence)} bound"
+    # The design load repeats one of the estimate and the bound.
+    hidden = {"bound" if result.bounded else "estimate"}
+    if not any(result.units):
+        hidden.add("unit")
+    if len(result.conditions) == 1:
+        hidden.add("condition")
     warned = {name for notice in result.warnings for name in notice.channels}
+    if warned:
+        columns["note"] = np.array(["!" * (name in warned) for name in columns["channel"]], object)
     tables = []
-    for caption, quantities in _TABLES.items():
-        kept = [row for row in rows if not np.isnan(row.get(quantities[0], np.nan))]
-        repeated = "bound" if result.bounded or "bound" not in result.values else "estimate"
-        hidden = {repeated} if "bound" in result.values else {"estimate"}
-        keys = ["channel", *(["unit"] if any(result.units) else []), "side"]
-        keys += [key for key in quantities if key in result.values and key not in hidden]
-        first = quantities[0] == "design"
-        if first and len(result.conditions) > 1:
-            keys.append("condition")
-        headings = {key: heading for key, (heading, _) in QUANTITIES.items()}
-        headings["bound"] = f"{percent(result.confidence)} bound"
-        table = Table(
-            caption,
-            [headings.get(key, key) for key in keys],
-            [[row[key] for key in keys] for row in kept],
-        )
-        if first and any(row["channel"] in warned for row in kept):
-            table.header.append("note")
-            for cells in table.rows:
-                cells.append("!" if cells[0] in warned else "")
-        tables += [table] if kept else []
+    for caption, wanted in _TABLES.items():
+        if wanted[0] not in columns:
+            continue
+        kept = ~np.isnan(columns[wanted[0]])
+        keys = [k for k in ("channel", "unit", "side", *wanted) if k in columns and k not in hidden]
+        rows = list(zip(*(columns[key][kept].tolist() for key in keys), strict=True))
+        tables += [Table(caption, [headings.get(key, key) for key in keys], rows)] if rows else []
     return tables
 
 

@@ -14,6 +14,11 @@ from psdextreme.study.records import ConditionInfo, Detail, Ellipse, InputFile, 
 from psdextreme.study.sides import sign_of
 
 
+def as_rows(columns: dict[str, Array]) -> list[dict[str, Any]]:
+    cells = zip(*(column.tolist() for column in columns.values()), strict=True)
+    return [dict(zip(columns, row, strict=True)) for row in cells]
+
+
 def _largest(values: Array) -> Array:
     """Position of the largest along the first axis. NaN loses to every number, even -inf."""
     floor = np.maximum(values, -np.finfo(float).max)
@@ -132,33 +137,31 @@ class Result:
         every_condition : bool
             Give a row for each condition, with the key "governs", instead of the envelope.
         """
-        return self._rows(np.arange(len(self.names)), every_condition)
+        return as_rows(self._columns(every_condition=every_condition))
 
-    def _rows(self, channels: Array, every_condition: bool = False) -> list[dict[str, Any]]:
-        keys = [key for key in QUANTITIES if key in self.values]
-        source = self.values if every_condition else self.envelope()
-        # Axes: channel, side, condition, quantity.
-        stacked = np.stack([source[key][..., channels] for key in keys])
-        numbers = (stacked if every_condition else stacked[:, None]).T.tolist()
-        governing = self.governing.T.tolist()
-        rows = []
-        for channel, by_side in zip(channels.tolist(), numbers, strict=True):
-            for side, by_condition, worst in zip(
-                self.sides, by_side, governing[channel], strict=True
-            ):
-                head = {"channel": self.names[channel], "unit": self.units[channel], "side": side}
-                for position, entries in enumerate(by_condition):
-                    if entries[0] != entries[0]:  # No design load: the channel is not there.
-                        continue
-                    name = self.conditions[position if every_condition else worst].name
-                    flag = {"governs": position == worst} if every_condition else {}
-                    quantities = dict(zip(keys, entries, strict=True))
-                    rows.append({**head, "condition": name, **flag, **quantities})
-        return rows
+    def _columns(
+        self, channels: Array | None = None, *, every_condition: bool = False
+    ) -> dict[str, Array]:
+        """The table by columns: text as arrays of objects, and numbers as floats."""
+        chosen = np.arange(len(self.names)) if channels is None else channels
+        envelope = {} if every_condition else self.envelope()
+        source = {key: values[None] for key, values in envelope.items()} or self.values
+        at, side, layer = np.nonzero(~np.isnan(source["design"][..., chosen].T))
+        channel = chosen[at]
+        governing = self.governing[side, channel]
+        conditions = [condition.name for condition in self.conditions]
+        return {
+            "channel": np.array(self.names, object)[channel],
+            "unit": np.array(self.units, object)[channel],
+            "side": np.array(self.sides, object)[side],
+            "condition": np.array(conditions, object)[layer if every_condition else governing],
+            **({"governs": layer == governing} if every_condition else {}),
+            **{key: source[key][layer, side, channel] for key in QUANTITIES if key in source},
+        }
 
     def __getitem__(self, channel: str | int) -> dict[str, dict[str, Any]]:
         position = np.atleast_1d(locate(channel, self.names, len(self.names)))
-        return {row["side"]: row for row in self._rows(position)}
+        return {row["side"]: row for row in as_rows(self._columns(position))}
 
     def save(self, path: PathLike) -> None:
         """Write a file, which replaces an earlier one only when it is whole.

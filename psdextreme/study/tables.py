@@ -2,24 +2,29 @@
 
 import csv
 import json
-import math
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict
+from functools import cache
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from psdextreme._checks import Array
 from psdextreme.io.atomic import PathLike, replacing
 from psdextreme.io.safe_text import csv_text
 from psdextreme.study.display import as_text
 from psdextreme.study.records import Matrix
-from psdextreme.study.result import Result
+from psdextreme.study.result import Result, as_rows
 from psdextreme.study.text import plain
 
 
-def _cell(value: object) -> object:
-    if isinstance(value, str):
-        return csv_text(value)
-    return "" if isinstance(value, float) and math.isnan(value) else value
+def _cells(column: Array) -> list[Any]:
+    """Text that stays text, and an empty cell for NaN."""
+    if column.dtype == object:
+        return list(map(cache(csv_text), column))
+    return list(np.where(np.isnan(column), np.array(None), column).tolist())
 
 
 def _write_rows(path: PathLike, rows: Iterable[Sequence[object]], inputs: list[Path]) -> None:
@@ -28,21 +33,23 @@ def _write_rows(path: PathLike, rows: Iterable[Sequence[object]], inputs: list[P
         replacing(path, inputs=inputs) as scratch,
         scratch.open("w", encoding="utf-8-sig", newline="") as file,
     ):
-        csv.writer(file).writerows(map(_cell, row) for row in rows)
+        csv.writer(file).writerows(rows)
 
 
 def write_csv(result: Result, path: PathLike) -> None:
     """One row per channel, side and condition, at full precision."""
-    rows = result.rows(every_condition=True)
-    _write_rows(path, [[*rows[0]], *([*row.values()] for row in rows)], result.input_paths)
+    columns = result._columns(every_condition=True)
+    body = zip(*map(_cells, columns.values()), strict=True)
+    _write_rows(path, chain([list(columns)], body), result.input_paths)
 
 
 def write_load_cases(result: Result, cases: Matrix, path: PathLike) -> None:
     """One row per load case, under a row of channel names and one of units."""
     units = dict(zip(result.names, result.units, strict=True))
     head = [["case", *cases.columns], ["", *(units[name] for name in cases.columns)]]
-    body = ([label, *row] for label, row in zip(cases.rows, cases.values.tolist(), strict=True))
-    _write_rows(path, [*head, *body], result.input_paths)
+    labelled = zip(cases.rows, cases.values, strict=True)
+    body = ([csv_text(label), *_cells(row)] for label, row in labelled)
+    _write_rows(path, chain([[*map(csv_text, row)] for row in head], body), result.input_paths)
 
 
 def as_document(result: Result) -> dict[str, Any]:
@@ -52,14 +59,16 @@ def as_document(result: Result) -> dict[str, Any]:
         "format_version": 1,
         **{name: getattr(result, name) for name in settings},
         "conditions": [asdict(condition) for condition in result.conditions],
-        "rows": result.rows(every_condition=True),
         "load_cases": result.load_cases and asdict(result.load_cases),
         "correlations": {name: asdict(matrix) for name, matrix in result.correlations.items()},
         "shares": {name: asdict(matrix) for name, matrix in result.shares.items()},
         "warnings": [asdict(notice) for notice in result.warnings],
         "inputs": [asdict(entry) for entry in result.inputs],
     }
-    return dict(plain(document))
+    columns = result._columns(every_condition=True)
+    for key in result.values.keys() & columns.keys():
+        columns[key] = np.where(np.isfinite(columns[key]), columns[key], np.array(None))
+    return {**plain(document), "rows": as_rows(columns)}
 
 
 def write_json(result: Result, path: PathLike) -> None:

@@ -30,16 +30,29 @@ def percent(probability: float) -> str:
 def format_cell(value: object, digits: int = 5) -> str:
     if value is None:
         return "-"
-    if isinstance(value, Real) and not isinstance(value, Integral):
+    if isinstance(value, str):
+        return value if value.isprintable() else terminal_text(value)
+    if isinstance(value, float) or (isinstance(value, Real) and not isinstance(value, Integral)):
         return format_number(float(value), digits)
     return terminal_text(str(value))
 
 
 def _width(text: str) -> int:
-    if text.isascii():
-        return len(text)
     wide = sum(unicodedata.east_asian_width(c) in "WF" for c in text)
     return len(text) + wide - sum(unicodedata.combining(c) > 0 for c in text)
+
+
+def _aligned(column: Sequence[object], digits: int) -> list[str]:
+    """The heading, a rule and the cells, all of one width."""
+    cells = [format_cell(value, digits) for value in column]
+    pad = str.ljust if any(isinstance(value, str) for value in column[1:]) else str.rjust
+    if all(map(str.isascii, cells)):
+        width = max(map(len, cells))
+        padded = [pad(cell, width) for cell in cells]
+    else:
+        width = max(map(_width, cells))
+        padded = [pad(cell, width + len(cell) - _width(cell)) for cell in cells]
+    return [padded[0], "-" * width, *padded[1:]]
 
 
 def format_table(
@@ -55,17 +68,8 @@ def format_table(
     fx       12.346
     moment        -
     """
-    body = [tuple(row) for row in rows]
-    left = [any(isinstance(row[i], str) for row in body) for i in range(len(header))]
-    lines = [[format_cell(value, digits) for value in row] for row in [header, *body]]
-    widths = [max(map(_width, column)) for column in zip(*lines, strict=True)]
-    lines.insert(1, ["-" * width for width in widths])
-
-    def pad(text: str, width: int, flush_left: bool) -> str:
-        space = " " * (width - _width(text))
-        return text + space if flush_left else space + text
-
-    return "\n".join("  ".join(map(pad, line, widths, left)).rstrip() for line in lines)
+    columns = [_aligned(column, digits) for column in zip(header, *rows, strict=True)]
+    return "\n".join("  ".join(line).rstrip() for line in zip(*columns, strict=True))
 
 
 def plain(value: Any) -> Any:
