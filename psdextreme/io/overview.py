@@ -22,6 +22,7 @@ from psdextreme.io.transfer_file import TransferOptions, find_transfer
 from psdextreme.spectra import CrossSpectrum
 
 Options = Mapping[str, Any]
+_EXCITATION = "[[condition.excitation]]"
 
 
 @dataclass
@@ -38,6 +39,8 @@ class Reading:
     warnings: list[PsdextremeWarning] = field(default_factory=list)
     #: Options that the snippet states although the user did not.
     settled: dict[str, Any] = field(default_factory=dict)
+    #: The snippet's section, where it is not the usual one for its kind.
+    section: str = ""
 
 
 @dataclass
@@ -76,12 +79,14 @@ def _spectrum(catalog: Catalog, path: str, options: Options) -> Reading:
     n, band = math.prod(spectrum.shape), _band(spectrum.frequency)
     names = spectrum.names or tuple(map(str, range(n)))
     if isinstance(spectrum, CrossSpectrum):
-        return Reading("spectrum", f"{n} x {n} cross-spectra, {band}", names, spectrum.units)
+        summary = f"{n} x {n} cross-spectra, {band}"
+        return Reading("spectrum", summary, names, spectrum.units, section=_EXCITATION)
     rms = np.atleast_1d(spectrum.rms)
     level = f"{rms[0]:.5g}" if n == 1 else f"from {rms.min():.5g} to {rms.max():.5g}"
     summary = f"{_count(n, 'channel')}, {band}, {spectrum.interpolation} between them, RMS {level}"
     settled = {"interpolation": spectrum.interpolation}
-    return Reading("spectrum", summary, names, spectrum.units, settled=settled)
+    section = _EXCITATION if _has_transfer(catalog) else ""
+    return Reading("spectrum", summary, names, spectrum.units, settled=settled, section=section)
 
 
 def _transfer(catalog: Catalog, path: str, options: Options) -> Reading:
@@ -152,8 +157,7 @@ def _attempt(kind: str, catalog: Catalog, path: str, given: Options) -> Reading 
         except (InputError, OSError) as error:
             return Reading(kind, problem=str(error))
     opening = {key: value for key, value in given.items() if key in FileOptions.__annotations__}
-    if "cross" in reading.summary or (kind == "spectrum" and _has_transfer(catalog)):
-        section = "[[condition.excitation]]"
+    section = reading.section or section
     reading.snippet = _snippet(section, path, {**reading.settled, **options, **opening})
     reading.warnings = found
     return reading

@@ -31,7 +31,7 @@ from psdextreme.io.limits import MAX_OBJECTS, check_count
 from psdextreme.io.options import FileOptions, HistoryOptions, check_options
 from psdextreme.io.run import Piece, Run, Slab, pieces_of
 from psdextreme.io.sampling import Stamps, resampled
-from psdextreme.io.timebase import Series, common_base
+from psdextreme.io.timebase import Series, as_vectors, common_base
 
 __all__ = ["Run", "open_runs"]
 
@@ -59,9 +59,13 @@ def open_runs(path: PathLike, **options: Unpack[HistoryOptions]) -> Iterator[lis
 def find_runs(catalog: Catalog, path: str, options: HistoryOptions) -> list[Run]:
     """The runs in an open file."""
     options = _checked(options)
+    as_vectors(catalog, options)
     timed = _timed(catalog, options)
     runs: list[Run] = []
-    for label, members in _split(timed, options.get("runs")).items():
+    pattern = options.get("runs")
+    # A table's columns are channels whatever they are called, unless the user says otherwise.
+    split = {"": timed} if catalog.table and pattern is None else _split(timed, pattern)
+    for label, members in split.items():
         series = [_understood(catalog, v, axis, options) for v, axis in _without_extras(members)]
         runs += _runs_of(catalog, path, label, series, options)
     return runs

@@ -142,6 +142,8 @@ def find_spectrum(catalog: Catalog, wanted: SpectrumOptions) -> Spectrum | Cross
         return _converted(
             catalog, lines, matrix, channels, wanted, conjugate=conjugate, named=named
         )
+    for curve in curves:
+        _label_as_inputs(catalog, curve)
     curves = cross_terms.without(catalog, curves, tell=wanted.channels is None)
     channels = choose(
         name_channels(catalog, [c.spread for c in curves]), wanted.channels, "channels"
@@ -159,6 +161,25 @@ def find_spectrum(catalog: Catalog, wanted: SpectrumOptions) -> Spectrum | Cross
             f"{lines.hertz[row]:g} Hz. Fill it in, or leave the channel out with channels=."
         )
     return _interpolated(catalog, lines, values, channels, wanted, sloped=bool(slopes))
+
+
+def _label_as_inputs(catalog: Catalog, curve: Curve) -> None:
+    """Beside a transfer matrix, `outputs` and `units` need not be the spectrum's own."""
+    variable, across = curve.variable, curve.spread.across
+    n = 1 if across is None else variable.shape[across]
+    lists = catalog.label_lists(variable, ("inputs", "inputnames"))
+    inputs = next((found for found in lists if len(found) == n), None)
+    if (
+        inputs is None
+        or variable.attrs.get("names")
+        or {"output", "response"} & set(words(variable.path))
+    ):
+        return
+    if across is not None:
+        variable.labels.setdefault(across, inputs)
+    if variable.attrs.get("units", "unit") is None:
+        lists = catalog.label_lists(variable, ("inputunits",))
+        variable.units = next((x * (n // len(x)) for x in lists if len(x) in (1, n)), [""] * n)
 
 
 def _is_slope(variable: Variable) -> bool:

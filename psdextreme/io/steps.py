@@ -48,6 +48,15 @@ def _number_and_unit(value: Any) -> tuple[float, str] | None:
     return (float(value), "") if isinstance(value, np.number) else None
 
 
+def _agree(times: list[Axis]) -> None:
+    seconds = [a.step * SECONDS.get(unit_key(a.unit), 1.0) for a in times]
+    if seconds and max(seconds) > 1.001 * min(seconds):
+        raise InputError(
+            f"its attributes {listing(a.origin for a in times)} give different time steps "
+            f"({listing((f'{s:g} s' for s in seconds), quote=False)}). Give sample_rate=."
+        )
+
+
 def _stepped(keys: list[str], get: Callable[..., Any], *, inherited: bool) -> Axis | None:
     """The abscissa that a step or rate among these attributes gives."""
     found: list[Axis] = []
@@ -60,7 +69,7 @@ def _stepped(keys: list[str], get: Callable[..., Any], *, inherited: bool) -> Ax
         if meaning in ("step", "plain"):
             unit = unit or get(*X_UNITS) or ""
         label = unit_key(str(unit))
-        if meaning == "plain" and inherited and not unit:
+        if meaning == "plain" and (inherited or key == "dx") and not unit:
             continue
         if not 0 < value < math.inf:
             if meaning == "plain":
@@ -77,12 +86,7 @@ def _stepped(keys: list[str], get: Callable[..., Any], *, inherited: bool) -> Ax
         start = first[0] if first else 0.0
         found.append(Axis(kind, key, None, start, value, str(unit), inherited=inherited))
     times = [a for a in found if a.kind == "time"]
-    seconds = [a.step * SECONDS.get(unit_key(a.unit), 1.0) for a in times]
-    if seconds and max(seconds) > 1.001 * min(seconds):
-        raise InputError(
-            f"its attributes {listing(a.origin for a in times)} give different time steps "
-            f"({listing((f'{s:g} s' for s in seconds), quote=False)}). Give sample_rate=."
-        )
+    _agree(times)
     return next(iter(times or found), None)
 
 
@@ -102,6 +106,9 @@ def stated_step(catalog: Catalog, variable: Variable) -> Axis | None:
     """The step or rate in the attributes of a variable, or else of the nearest group with one."""
     keys = [key for key in variable.attrs.names if key in _STEP_KEYS]
     own = _stepped(keys, variable.attrs.get, inherited=False)
-    return own or next(
-        filter(None, (group_step(catalog, g) for g in ancestors(variable.group))), None
-    )
+    if own and (own.unit or own.origin not in _PLAIN_STEPS):
+        return own
+    shared = next(filter(None, (group_step(catalog, g) for g in ancestors(variable.group))), None)
+    if own and shared and shared.kind == "time":  # A bare "step" may count the solver's steps.
+        _agree([own, shared])
+    return own or shared

@@ -4,20 +4,27 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
+from psdextreme._checks import Array
+from psdextreme._threads import spans
 from psdextreme.errors import InputError, warn
+from psdextreme.io.abscissa import rank
+from psdextreme.io.arrays import Lazy, Part
 from psdextreme.io.catalog import (
     Axis,
     Catalog,
     FileWarning,
     Variable,
+    described,
 )
 from psdextreme.io.channels import (
     several,
 )
-from psdextreme.io.labels import SECONDS, unit_key
+from psdextreme.io.formats.timestamps import is_stamp, parse_stamps
+from psdextreme.io.labels import SECONDS, decode, unit_key
 from psdextreme.io.options import HistoryOptions
 from psdextreme.io.sampling import Stamps, even_rate, uneven
 from psdextreme.io.steps import stated_step
@@ -51,6 +58,48 @@ class TimeBase:
             return np.array_equal(self.stamps.stored(rows), other.stamps.stored(rows))
         drift = abs(self.rate / other.rate - 1) * self.n
         return drift + abs(self.start - other.start) * self.rate < 0.05
+
+
+def _one_line(matrix: Variable) -> Part | None:
+    """The line that every row, or every column, of a matrix repeats."""
+    matrix.verify()
+    n, width = matrix.shape
+    top = matrix.data[slice(0, 1), slice(None)]
+    rows_alike = columns_alike = True
+    for rows in spans(n, max(1, 2**20 // width)):
+        block = matrix.data[rows, slice(None)]
+        rows_alike &= bool((block == top).all())
+        columns_alike &= bool((block == block[:, :1]).all())
+        if not (rows_alike or columns_alike):
+            return None
+    return Part(matrix.data, 0 if rows_alike else 1, 0)
+
+
+def _moments(texts: Variable, date_format: str | None) -> Array:
+    return parse_stamps([decode(text) for text in texts.read().tolist()], date_format)
+
+
+def as_vectors(catalog: Catalog, options: HistoryOptions) -> None:
+    """Make plain vectors of times that are stored as text, or once for each run or channel."""
+    for variable in catalog.variables:
+        stored_oddly = len(variable.shape) == (1 if variable.is_text else 2) and variable.size > 1
+        if not stored_oddly or variable.axis or catalog.table:
+            continue
+        if rank("time", *variable.title) < 2 and options.get("time") not in (
+            variable.name,
+            variable.path,
+        ):
+            continue
+        date_format = options.get("date_format")
+        if variable.is_text:
+            if is_stamp(decode(variable.data[(slice(0, 1),)][0]), date_format):
+                load = partial(_moments, replace(variable), date_format)
+                variable.data = Lazy(variable.shape, "datetime64[ns]", load)
+        elif line := _one_line(variable):
+            variable.data = line
+        elif rank("time", *variable.title) == 3:
+            variable.role = "other"
+            catalog.omitted.append(f"The lines of {described(variable)} differ, so it is no time.")
 
 
 def _seconds(axis: Axis, options: HistoryOptions) -> float:

@@ -289,7 +289,9 @@ def _side_by_side(
     common_lines(used, wanted.frequency_unit)
     values = columns_of(used, channels)
     names, units = [c.name for c in channels], [c.unit for c in channels]
-    return used, _Found(values[:, 0] if len(channels) == 1 else values, names, None, units)
+    lists = catalog.label_lists(used[0].variable, _INPUT_KEYS)
+    inputs = next((found for found in lists if len(found) == 1), None)
+    return used, _Found(values[:, 0] if len(channels) == 1 else values, names, inputs, units)
 
 
 def _ratio(unit: str, *, surely: bool) -> tuple[str, str]:

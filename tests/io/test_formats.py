@@ -128,6 +128,11 @@ def test_universal_spectra(uff):
         read_spectrum(uff(function(level, kind=2, unit="g^2")))
 
 
+def test_blanks_after_the_lines_of_a_universal_file(uff):
+    path = uff(function(X[:, 0], kind=1).replace(b"\n", b"  \r\n"))
+    assert np.array_equal(read_history(path).values, X[:, 0])
+
+
 def test_padding_is_no_part_of_a_universal_record(uff):
     padded = function(np.r_[X[:, 0], 0, 0], kind=1, declared=7)
     assert np.array_equal(read_history(uff(padded)).values, X[:, 0])

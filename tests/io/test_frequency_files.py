@@ -206,6 +206,12 @@ def test_cross_spectra_must_say_what_is_conjugated(hdf5, table):
         assert read_spectrum(path).names == ("S11", "S22")
 
 
+def test_an_input_spectrum_beside_a_matrix_takes_the_inputs_labels(hdf5):
+    labels = {"outputs": ["a", "b"], "inputs": ["u", "v"], "units": "N", "input_units": "Pa"}
+    spectrum = read_spectrum(hdf5({"f": F, "frf": H[:, :2], "psd": np.c_[G, G], **labels}))
+    assert (spectrum.names, spectrum.units) == (("u", "v"), ("Pa", "Pa"))
+
+
 def compound(values, first, second):
     return np.rec.fromarrays([values.real, values.imag], names=[first, second])
 

@@ -86,6 +86,7 @@ def test_evident_layouts_need_no_options(path, layout):
             {"dataset": "x"},
         ),
         ({"x": X}, {"x": {"fs": 50, "dt": 1.0}}, "different time steps", {"sample_rate": 50}),
+        ({"x": X}, {"x": {"step": 5}, "/": {"dt": 1}}, "different time", {"sample_rate": 50}),
         ({"x": X}, {"x": {"dt": 0.0}}, "must be positive", {"sample_rate": 50}),
         ({"x": X, "time": TIME}, {"time": {"units": "m"}}, "time_unit=", {"time_unit": "s"}),
     ],
@@ -115,6 +116,24 @@ def test_a_time_without_a_unit_that_contradicts_the_rate_warns(path):
 def test_an_array_that_was_cut_short_is_pointed_out(path):
     with pytest.warns(FileWarning, match=r"'y' \(199\) does not fit the 200 times"):
         read_history(write(path, {"time": TIME, "x": X, "y": X[1:, 0]}))
+
+
+def test_a_time_for_each_run_is_no_channel(path):
+    times = np.tile(TIME, (3, 1))
+    assert np.array_equal(read_history(write(path, {"time": times, "x": X.T})).values, X)
+    with pytest.raises(InputError, match="lines of 'time'"):
+        read_history(write(path, {"time": times * [[1], [2], [3]], "x": X.T}))
+
+
+def test_time_stamps_as_text(path):
+    stamps = np.datetime64("2024-01-31T23:59:59") + (20 * np.arange(200)).astype("m8[ms]")
+    assert read_history(write(path, {"timestamp": stamps.astype("S30"), "x": X})).sample_rate == 50
+
+
+def test_the_gain_of_a_table_spares_its_time(path):
+    table = np.rec.fromarrays([[0, 1, 2], [5, 7, 6]], names="time,x")
+    history = read_history(write(path, {"table": table}, {"table": {"gain": 2.0}}))
+    assert (history.sample_rate, history.values.tolist()) == (1, [10, 14, 12])
 
 
 def test_a_dimension_named_for_runs(path):

@@ -190,6 +190,12 @@ def test_repeated_and_hostile_names_stay_distinct_text(saved):
     assert history.names == ("x", "x #2", "=1+1", "<b>")
 
 
+def test_columns_named_like_runs_are_channels_unless_told(saved):
+    path = saved("t,case1,case2\n0,1,2\n1,3,4\n")
+    assert read_history(path).names == ("case1", "case2")
+    assert read_history(path, runs="case*", run=1).values.tolist() == [2, 4]
+
+
 def test_gaps_stay_gaps_and_a_faulty_column_can_be_left_out(saved):
     path = saved(CLEAN.replace("1350.25", "").replace("-980.75", "#N/A").replace("12.5", "oops"))
     assert np.isnan(read_history(path, channels="fx (N)").values).tolist() == [0, 1, 1, 0]
@@ -256,6 +262,7 @@ def test_a_late_fault_has_its_line_number_and_a_late_comma_its_meaning(saved):
         '"x"\n"1" 12.5\n"2" 13\n"3" 9.75\n',
         ",0\n0,12.5\n1,13\n2,9.75\n",
         "12.5 MPa\n13 MPa\n9.75 MPa\n",
+        "side,peak\nmax,12.5\nmin,13\nmax,9.75\n",
     ],
 )
 def test_samples(saved, content):

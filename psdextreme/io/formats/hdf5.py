@@ -12,10 +12,11 @@ import h5py
 import numpy as np
 
 from psdextreme.errors import InputError, warn
+from psdextreme.io.abscissa import rank
 from psdextreme.io.arrays import Field, Joined, Records
 from psdextreme.io.catalog import Attributes, Catalog, FileWarning, Variable
 from psdextreme.io.formats import Request, damaged
-from psdextreme.io.formats.packing import unpack
+from psdextreme.io.formats.packing import PACKING_KEYS, unpack
 from psdextreme.io.labels import decode, distinct, key_of
 from psdextreme.io.limits import (
     MAX_CHUNK_BYTES,
@@ -193,7 +194,9 @@ def variables_of(path: str, data: Any, attrs: Attributes) -> Iterator[Variable]:
         unit = attrs.get(f"{key}unit", f"{key}units", f"unit{key}", f"field{position}unit")
         if unit is None and isinstance(units, list) and len(units) == len(fields):
             unit = units[position]
-        own = attrs.except_for("unit", "units", "name", "names", unit=unit)
+        # A table's gain is for its counts, not for its time.
+        hidden = PACKING_KEYS if rank("time", field) or field == "index" else ()
+        own = attrs.except_for("unit", "units", "name", "names", *hidden, unit=unit)
         for variable in variables_of(f"{path}/{title}", Field(records, field), own):
             if variable.name == title:
                 variable.name = field

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from psdextreme.errors import InputError
+from psdextreme.io.abscissa import rank
 from psdextreme.io.arrays import Unpacked
 from psdextreme.io.catalog import Catalog, Variable, described
 
@@ -13,6 +14,7 @@ _GAINS = ("scalefactor", "gain", "gains", "scalingfactor", "calibrationfactor")
 #: Too vague for floats, but whole numbers with such an attribute can only be counts.
 _COUNT_GAINS = ("scale", "slope", "scaling")
 _OFFSETS = ("addoffset", "offset", "offsets")
+PACKING_KEYS = (*_GAINS, *_COUNT_GAINS, *_OFFSETS)
 
 
 def _find(
@@ -22,7 +24,7 @@ def _find(
     value = variable.attrs.get(*keys)
     if value is not None or variable.data.dtype.kind == "f":
         return value, None
-    if variable.name.lower() in ("time", "t", "index", *keys):
+    if rank("time", *variable.title) > 1 or variable.name.lower() in ("index", *keys):
         return None, None
     if variable.group in catalog.attrs:
         value = catalog.attrs[variable.group].get(*keys)

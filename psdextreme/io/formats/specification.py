@@ -14,12 +14,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from psdextreme import spectra
 from psdextreme._checks import Array
 from psdextreme.errors import InputError
 from psdextreme.io.catalog import Attributes, Axis, Catalog, Variable
 from psdextreme.io.formats.cells import decimal_mark, number
 from psdextreme.io.labels import distinct, plain, split_unit, words
-from psdextreme.spectra import breakpoints
 
 MAX_LINES = 200
 _NUMBER = r"[-+]?(?:\d+(?:[.,]\d+)?|\.\d+)(?:e[-+]?\d+)?"
@@ -60,7 +60,7 @@ def _levels(lines: list[float], rows: list[tuple[list[float], float, bool]]) -> 
                     "breakpoints and repeat that frequency."
                 )
             levels[position] = value
-    return breakpoints(lines, levels, slopes=slopes).density
+    return spectra.breakpoints(lines, levels, slopes=slopes).density
 
 
 def banded(table: Sequence[Sequence[str]], decimal: str | None) -> Catalog | None:

@@ -56,9 +56,11 @@ class Table:
         end = len(lines)
         while end:
             line = lines[end - 1]
-            label = next((cell for cell in line.cells if _SUMMARY.fullmatch(cell)), None)
+            label = next(filter(None, line.cells), "")
+            # A label that recurs, such as the side of each peak, belongs to ordinary rows.
+            unique = _SUMMARY.fullmatch(label) and sum(label in x.cells for x in lines[-99:]) == 1
             numbers = self.layout.numeric_cells(line.cells)
-            if label and not line.comment:
+            if unique and not line.comment:
                 where = f"{self.unit.capitalize()} {line.number} ({label})"
                 self.omitted.append(f"{where} sums up the others and was left out.")
             elif not (line.comment or line.is_blank):

@@ -10,6 +10,7 @@ import warnings
 from collections import Counter
 from contextlib import ExitStack
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,7 @@ from psdextreme.io.labels import distinct
 from psdextreme.io.limits import check_memory
 
 _START = re.compile(rb" {4}-1 *\r?\n {4}58([bB]?)[^\n]*\n((?:[^\n]*\n){11})")
+_PADDED = re.compile(rb" {4}-1 {1,73}(?=[\r\n]|\Z)")
 _END = re.compile(rb"(?:\r?\n)? {4}-1 *(?:[\r\n]|\Z)")
 #: Function types: general, time response, auto spectrum, frequency response, transmissibility
 #: and power spectral density. Others, such as coherence, are listed but read only by name.
@@ -94,6 +96,11 @@ def load(path: Path, request: Request, stack: ExitStack) -> Catalog:
     pyuff = extra("pyuff", "a Universal File")
     check_memory("its content", [path.stat().st_size], 4)
     data = path.read_bytes()
+    binary = re.search(rb"\n {4}58[bB]", data)
+    if not binary and _PADDED.search(data):  # pyuff knows a delimiter of 6 or 80 characters only.
+        data = _PADDED.sub(b"    -1", data)
+        path = Path(stack.enter_context(TemporaryDirectory()), "trimmed.uff")
+        path.write_bytes(data)
     starts = list(_START.finditer(data))
     if not re.search(rb" {4}-1[\s\0\x1a]*\Z", data[-4096:]):
         raise InputError("it is cut short: a Universal File ends with a line that holds -1.")
