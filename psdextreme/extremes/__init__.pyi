@@ -18,3 +18,5 @@ from .missions import State as State
 from .missions import largest_of as largest_of
 from .missions import long_term_load as long_term_load
 from .missions import mission_load as mission_load
+from .superposition import SuperposedLoad as SuperposedLoad
+from .superposition import superpose as superpose

@@ -12,6 +12,7 @@ from scipy import fft
 from psdextreme._checks import Array
 from psdextreme._jit import VECTORISE, kernel
 from psdextreme.extremes._slepian.ladder import EDGES, Lags, lags_for
+from psdextreme.spectra import Spectrum
 
 #: Nothing is synthesised above this frequency; what little lies there is folded below it.
 CUTOFF = 0.3
@@ -191,15 +192,30 @@ def _correlation(lines: Array, length: int) -> Array:
     return fft.irfft(halves, length, norm="forward", workers=1)
 
 
+def straight(frequency: Array, density: Array, interpolation: str) -> tuple[Array, Array]:
+    """One channel's spectrum as `make_plan` takes it. One without variance gets a stand-in."""
+    if interpolation != "linear":
+        curve = Spectrum(frequency, density, interpolation="loglog").linearised(1e-4)
+        frequency, density = curve.frequency, curve.density
+    if not np.diff(frequency) @ (density[1:] + density[:-1]):
+        return np.array([0.0, 1.0]), np.array([1.0, 0.0])
+    return np.array(frequency, float), np.array(density, float)
+
+
 def make_plan(
-    frequency: Array, density: Array, duration: float, two_sided: bool, fineness: float
+    frequency: Array,
+    density: Array,
+    duration: float,
+    two_sided: bool,
+    fineness: float,
+    length: int = SHORTEST,
 ) -> Plan:
     """Choose step, period and window. `fineness` scales every tolerance; 1 is the standard.
 
-    `duration` matters only where the memory outlasts the usual period, which then follows it.
+    `length` is the shortest period. `duration` matters only where the memory outlasts the usual period, which then follows it.
     """
     *spectrum, haste = _widened(frequency, *_running_variance(frequency, density))
-    step, length, refined = _first_step(*spectrum, fineness), SHORTEST, 0
+    step, refined = _first_step(*spectrum, fineness), 0
     shortest, longest, room = 0.0, math.inf, 6 / math.sqrt(fineness)
     while True:
         lines = _lines(*spectrum, step, length)

@@ -14,6 +14,7 @@ from psdextreme.distributions.base import Distribution, log1mexp
 from psdextreme.distributions.tabulated import Tabulated
 from psdextreme.extremes._slepian.channel import EFFORTS, LOG_STEPS, Clumping, measure
 from psdextreme.extremes._slepian.ladder import ladder_for
+from psdextreme.extremes._slepian.plan import straight
 from psdextreme.spectra import Spectrum
 
 #: Above the ladder the clump factor is held; these levels reach to where doubles underflow.
@@ -99,7 +100,6 @@ class ClumpTable:
         """Simulate every channel. `duration` and `offset` have one entry for each."""
         n = len(offset)
         true_rate = np.reshape(spectrum.zero_crossing_rate, n)
-        loglog = spectrum.interpolation != "linear"
 
         def pieces() -> Iterator[tuple[int, Array, Array]]:
             for block in spans(n, _BLOCK):
@@ -112,13 +112,8 @@ class ClumpTable:
             first, lines, columns = piece
             found = []
             for i, density in enumerate(np.array(columns.T, float, order="C"), first):
-                frequency = np.array(lines)
-                if true_rate[i] == 0:  # A constant load: any table will do.
-                    frequency, density = np.array([0.0, 1.0]), np.array([1.0, 0.0])
-                elif loglog:
-                    curve = Spectrum(frequency, density, interpolation="loglog").linearised(1e-4)
-                    frequency, density = np.array(curve.frequency), np.array(curve.density)
-                found.append(measure(frequency, density, duration[i], offset[i], accuracy))
+                curve = straight(lines, density, spectrum.interpolation)
+                found.append(measure(*curve, duration[i], offset[i], accuracy))
             own = slice(first, first + len(found))
             return cls._of(found, offset[own], true_rate[own])
 
