@@ -4,14 +4,30 @@ from contextlib import suppress
 
 import numpy as np
 
+from psdextreme._channels import first_of, flagged
 from psdextreme._checks import Array
-from psdextreme.errors import InputError
+from psdextreme.errors import InputError, ValidityWarning, warn
 from psdextreme.study.combination import Total
 from psdextreme.study.schema import Case, Design
 from psdextreme.study.sides import against_rms, centre_of, share_of_each, sign_of
 
 #: Of the bound that is shown beside the estimate where the case states no confidence.
 USUAL_CONFIDENCE = 0.9
+#: A bound that lies within this share of the estimate needs no warning.
+_NOTABLE = 0.02
+
+
+def _check_tail(total: Total, p: float, uncertain: Array) -> None:
+    """A superposition imagines no run worse than those it was given."""
+    assert total.peaks is not None
+    if len(total.peaks) * (1 - p) < 1 - 1e-9 and uncertain.any():
+        _, who, others = first_of(uncertain, total.channels.names)
+        message = (
+            f"{len(total.peaks)} runs do not reach the probability {p:.10g}, so the design load "
+            f"of {who} is probably too low{others}. Set design.confidence to design with the "
+            "bound, or add runs."
+        )
+        warn(ValidityWarning(message, flagged(uncertain, total.channels.names)))
 
 
 def _bound(total: Total, estimate: Array, design: Design) -> Array | None:
@@ -22,7 +38,10 @@ def _bound(total: Total, estimate: Array, design: Design) -> Array | None:
     confidence = design.confidence or USUAL_CONFIDENCE
     p = design.probability ** (1 / (total.missions * total.repeats))
     if total.allowance:
-        return estimate + total.allowance(p, confidence)
+        allowance = total.allowance(p, confidence)
+        if not design.confidence:
+            _check_tail(total, p, allowance > _NOTABLE * np.abs(estimate))
+        return estimate + allowance
     if total.fitted is None:
         return None
     bound = total.fitted.bound if design.confidence else total.fitted.try_bound

@@ -4,7 +4,7 @@ Distributions here face upward: on the side "min" they are those of the negated 
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -13,8 +13,6 @@ import numpy as np
 from psdextreme import estimation, extremes
 from psdextreme._checks import Array, Side
 from psdextreme.distributions import Distribution, Largest, combine
-from psdextreme.errors import InputError
-from psdextreme.histories import History
 from psdextreme.study.channels import Channels
 from psdextreme.study.files import within
 from psdextreme.study.fitting import Fitted
@@ -22,7 +20,8 @@ from psdextreme.study.preparation import Condition
 from psdextreme.study.random_load import RandomLoad
 from psdextreme.study.sides import repeated, sign_of, upward
 from psdextreme.study.stated import standard_deviation
-from psdextreme.study.transients import Maxima, Runs, Steady, span_of, taylor_estimate
+from psdextreme.study.superposed import Superposed, time_beyond_runs
+from psdextreme.study.transients import Maxima, Runs, Steady, taylor_estimate
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +42,8 @@ class Total:
     peaks: Array | None = None
     #: Gives a superposition's confidence bound less its estimate, for (p, confidence).
     allowance: Callable[[float, float], Array] | None = None
+    #: A superposition's load with a tail beyond its runs, for questions about rare events.
+    extended: Distribution | None = None
     missions: int = 1
     #: The number of runs or blocks in one mission.
     repeats: float = 1.0
@@ -102,54 +103,24 @@ def _summed(condition: Condition, random: RandomLoad, side: Side) -> Total:
     return replace(total, load=load)
 
 
-class _Shifted:
-    """Runs with a static load added, as often as they are asked for."""
-
-    def __init__(self, runs: Runs, mean: Array) -> None:
-        self.runs, self.mean = runs, mean
-
-    def __iter__(self) -> Iterator[History]:
-        for run in self.runs:
-            yield History(run.values + self.mean, run.sample_rate, names=run.names, start=run.start)
-
-
-def time_beyond_runs(condition: Condition) -> float:
-    """Seconds of a superposed mission in which the random load acts alone."""
-    runs, stated = condition.transient, condition.section.duration
-    assert isinstance(runs, Runs)
-    lengths = runs.statistics.duration
-    if stated is None or abs(stated - lengths.min()) <= runs.slack:
-        return 0.0
-    if stated < lengths.max() - runs.slack:
-        raise InputError(
-            f"the duration is {stated:g} s, but the runs last {span_of(lengths)} s. Remove "
-            "'duration', or cut the runs with 'start' and 'stop'."
-        )
-    return float(stated - lengths.min())
-
-
 def _superposed(condition: Condition, random: RandomLoad, side: Side) -> Total:
-    runs, sign = condition.transient, sign_of(side)
+    runs, case = condition.transient, condition.case
     assert isinstance(runs, Runs)
-    rest = time_beyond_runs(condition)
-    table = condition.section.intensity
-    both = extremes.superpose(
-        _Shifted(runs, condition.mean) if condition.mean.any() else runs,
-        random.parts[0].spectrum,
-        side=side,
-        intensity=None if table is None else tuple(np.reshape(table, (-1, 2)).T),
-        **random.options,
-    )
-    load = during = upward(both, side)
-    if rest:
-        load = Largest(during, upward(random.largest(side, duration=rest), side))
+    rest, both = time_beyond_runs(condition), Superposed(condition, side)
 
-    def allowance(p: float, confidence: float) -> Array:
-        return np.asarray(sign * both.bound(p, confidence) - during.ppf(p))
+    def whole(during: Distribution) -> Distribution:
+        return (
+            Largest(during, upward(random.largest(side, duration=rest), side)) if rest else during
+        )
 
-    shift = 0.0 if side == "abs" else sign * condition.mean
+    shift = 0.0 if side == "abs" else sign_of(side) * condition.mean
     peaks = _peaks(runs, side, condition.mean) + shift
-    return Total(condition.channels, side, load, peaks=peaks, allowance=allowance)
+    total = Total(condition.channels, side, whole(both.load), peaks=peaks)
+    # One run is a known transient, and two give no bound.
+    if runs.count == 1 or (runs.count == 2 and not case.design.confidence):
+        return total
+    extended = whole(both.with_unseen_runs()) if case.strength or case.exceedance else None
+    return replace(total, allowance=both.allowance, extended=extended)
 
 
 def _one_mission(condition: Condition, side: Side) -> Total:
@@ -180,7 +151,7 @@ def _scatter(condition: Condition, load: Distribution) -> Array:
 
 
 def over_missions(total: Total, missions: int) -> Total:
-    loads = {key: getattr(total, key) for key in ("load", "random", "transient")}
+    loads = {key: getattr(total, key) for key in ("load", "random", "transient", "extended")}
     changes: dict[str, Any] = {
         key: repeated(load, missions) for key, load in loads.items() if load is not None
     }
@@ -198,6 +169,7 @@ def total_load(condition: Condition, side: Side) -> Total:
         alone = None if source is None else upward(source, side)
         total = replace(total, source=source, random=alone)
     if condition.section.scatter:
-        load = estimation.add_scatter(total.load, _scatter(condition, total.load))
-        total = replace(total, load=load)
+        sd = _scatter(condition, total.load)
+        extended = total.extended and estimation.add_scatter(total.extended, sd)
+        total = replace(total, load=estimation.add_scatter(total.load, sd), extended=extended)
     return over_missions(replace(total, summary=summary), condition.missions)

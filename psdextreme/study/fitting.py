@@ -18,6 +18,7 @@ from psdextreme._checks import Array
 from psdextreme.distributions import Distribution, Empirical
 from psdextreme.errors import InputError, PsdextremeWarning, collect_warnings, warn
 from psdextreme.study.schema_files import Sampled
+from psdextreme.study.side_by_side import side_by_side
 
 #: Peaks whose logarithms scatter more than this come close to zero, and a lognormal fit would
 #: turn the smallest of them into a long upper tail.
@@ -30,48 +31,6 @@ _DRAWS, _MOST_TESTED = 1999, 2000
 
 class PoorFitWarning(PsdextremeWarning):
     """The peaks of the runs do not support the distribution that stands for them."""
-
-
-class _SideBySide(Distribution):
-    """Channels that come from different distributions."""
-
-    def __init__(self, parts: Sequence[Distribution], columns: Sequence[Array]) -> None:
-        self.parts, self.columns = parts, columns
-        super().__init__((sum(map(len, columns)),))
-
-    def _each(self, method: str, x: Array) -> Array:
-        result = np.empty(x.shape)
-        for part, columns in zip(self.parts, self.columns, strict=True):
-            result[..., columns] = getattr(part, method)(x[..., columns])
-        return result
-
-    def _logcdf(self, x: Array) -> Array:
-        return self._each("_logcdf", x)
-
-    def _logsf(self, x: Array) -> Array:
-        return self._each("_logsf", x)
-
-    def _logpdf(self, x: Array) -> Array:
-        return self._each("_logpdf", x)
-
-    def _ppf(self, p: Array) -> Array:
-        return self._each("_ppf", p)
-
-    def _isf(self, q: Array) -> Array:
-        return self._each("_isf", q)
-
-    def _support(self) -> tuple[Array, Array]:
-        return self._each("ppf", np.zeros(self.shape)), self._each("ppf", np.ones(self.shape))
-
-    def _take(self, index: int | Array) -> Distribution:
-        order = np.argsort(np.concatenate(self.columns))[index]
-        owner = np.repeat(np.arange(len(self.parts)), [*map(len, self.columns)])[order]
-        local = np.concatenate([np.arange(len(columns)) for columns in self.columns])[order]
-        if np.ndim(index) == 0:
-            return self.parts[int(owner)][local]
-        columns = {k: np.flatnonzero(owner == k) for k in np.unique(owner)}
-        parts = [self.parts[k][local[at]] for k, at in columns.items()]
-        return parts[0] if len(parts) == 1 else _SideBySide(parts, [*columns.values()])
 
 
 def _lognormal_or(other: str, peaks: Array) -> Array:
@@ -134,7 +93,7 @@ class Fitted:
     def distribution(self) -> Distribution:
         groups = list(self._groups())
         parts = [self._fit(family, self.peaks[:, at], names) for family, at, names in groups]
-        whole = parts[0] if len(parts) == 1 else _SideBySide(parts, [at for _, at, _ in groups])
+        whole = side_by_side(parts, [at for _, at, _ in groups])
         return whole.labelled(self.names)
 
     def bound(self, p: ArrayLike, confidence: float) -> Array:

@@ -1,10 +1,11 @@
 """How a condition was evaluated, in a sentence."""
 
 from psdextreme.study.channels import listed
-from psdextreme.study.combination import Total, time_beyond_runs
+from psdextreme.study.combination import Total
 from psdextreme.study.fitting import describe_fits
 from psdextreme.study.preparation import Condition
 from psdextreme.study.records import ConditionInfo
+from psdextreme.study.superposed import time_beyond_runs
 from psdextreme.study.transients import Runs, Steady
 
 _RULES = {
@@ -53,8 +54,9 @@ def describe(condition: Condition, totals: list[Total]) -> ConditionInfo:
     if random:
         text = f"{_RULES.get(condition.rule, 'the largest value of')} {random.describe()}"
         if condition.rule != "boost":
+            how = "simulated" if condition.rule == "superpose" else f"{design.model} model"
             accuracy = ", high accuracy" * (design.accuracy == "high")
-            text += f" in {condition.duration:.6g} s ({design.model} model{accuracy})"
+            text += f" in {condition.duration:.6g} s ({how}{accuracy})"
         clauses.append(text + " of varying intensity" * bool(section.intensity))
     if condition.rule == "superpose" and (rest := time_beyond_runs(condition)):
         clauses.append(f"which acts alone about the mean for {rest:.6g} s of them")

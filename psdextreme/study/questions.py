@@ -75,7 +75,8 @@ class Questions:
         if not index.size:
             return {}
         level, risk = levels[index], self.case.exceedance.risk
-        found = {"level": sign_of(total.side) * level, "exceedance": total.load[index].sf(level)}
+        load = (total.extended or total.load)[index]
+        found = {"level": sign_of(total.side) * level, "exceedance": load.sf(level)}
         section = condition.section
         if risk and not (condition.transient or section.scatter or section.segment):
             if hasattr(total.source, "duration_for"):
@@ -83,7 +84,7 @@ class Questions:
                 found["safe_duration"] = total.source[index].duration_for(found["level"], each)
             else:  # Over many cycles, the logarithm of the chance to stay below falls evenly.
                 with np.errstate(divide="ignore"):
-                    ratio = np.log1p(-risk) / -np.abs(total.load[index].logcdf(level))
+                    ratio = np.log1p(-risk) / -np.abs(load.logcdf(level))
                 found["safe_duration"] = condition.duration * ratio
         return _spread(index, len(levels), found)
 
@@ -99,10 +100,13 @@ class Questions:
         strength = from_moments(section.family, mean[index], std[index], total.channels.take(index))
         failure, factor = np.empty((2, index.size))
         for block in spans(index.size, _BLOCK):
-            load = total.load[index[block]].labelled(strength[block].names)
+            load = (total.extended or total.load)[index[block]].labelled(strength[block].names)
             failure[block], factor[block] = self._interference(section, load, strength[block])
             progress(block.stop, index.size)
         demand = sign_of(total.side) * design[index]
+        if total.extended and section.risk:  # The factor was found for that load's quantile.
+            quantile = total.extended[index].ppf(self.case.design.probability)
+            factor *= np.maximum(quantile / np.where(demand > 0, demand, np.inf), 1)
         self._check_side(total, index)
         allowable = strength.isf(section.allowable_probability)
         required = np.where(demand > 0, factor * demand, 0.0)

@@ -7,6 +7,7 @@ from scipy import stats
 
 from psdextreme import combine, extremes, limit_load
 from psdextreme.errors import InputError
+from psdextreme.study import superposed
 
 PSD = 'psd = { breakpoints = [[1, 0.1], [11, 0.1]], names = "a" }\n'
 PEAKS = np.random.default_rng(3).lognormal(3.0, 0.2, 21)
@@ -108,6 +109,29 @@ def test_histories_are_superposed_by_default(run, write_runs, flat):
     assert result["a"]["max"]["estimate"] == pytest.approx(expected.ppf(0.99) + 7, 1e-3)
     assert result["a"]["max"]["design"] == pytest.approx(expected.bound(0.99, 0.9) + 7, 1e-3)
     assert "superposed" in result.conditions[0].method
+
+
+def test_rare_events_allow_for_runs_not_seen(run, write_runs):
+    """The random load is slight, so the truth is the population of the runs."""
+    population = stats.lognorm(0.2, scale=100)
+    sizes = population.ppf((np.arange(30) + 0.5) / 30)
+    write_runs(sizes[:, None, None] * PULSES[0] / PEAKS[0], 50.0, ["a"])
+    level = population.isf(1e-5)
+    asked = f"[exceedance]\nabove = {level}\n[strength]\nmean = {level}\nstd = 0\nrisk = 1e-5"
+    row = run(f"{RUNS}scale = 0.1\n{PSD}{asked}", warns=["ValidityWarning"])["a"]["max"]
+    assert row["design"] < population.ppf(0.99) < row["bound"]
+    assert 1e-5 < row["exceedance"] == pytest.approx(row["failure_probability"], 1e-4)
+    assert row["exceedance"] < 2e-5
+    assert row["margin"] == pytest.approx(0, abs=0.02)
+
+
+def test_channels_are_superposed_in_blocks(run, write_runs, monkeypatch):
+    write_runs(PULSES[:3] * [1, -2, 3], 50.0, ["a", "b", "c"])
+    psd = PSD.replace('"a"', '["a", "b", "c"], coherence = 0')
+    text = f'design = {{ side = "min", confidence = 0.9 }}\n{RUNS}mean = {{ b = 5 }}\n{psd}'
+    whole = run(text)
+    monkeypatch.setattr(superposed, "_MOST_SAMPLES", 700)
+    assert_allclose(run(text).values["design"], whole.values["design"])
 
 
 def test_the_random_load_goes_on_after_the_runs(run, write_runs, flat):
