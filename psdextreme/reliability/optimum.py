@@ -22,8 +22,10 @@ _SCORES = np.linspace(-8.0, 8.0, 1601)
 _FIRST, _LATER = 33, 17
 #: The number of grids that fixes a minimum's value, and the number that also fixes its place.
 _ROUGH, _FINE = 4, 6
-#: Steps either way in sharing a limit among subsystems, and the last step over the least share.
-_REACH, _FINEST = 4, 1e-3
+#: Steps either way in sharing a limit among subsystems.
+_REACH = 4
+#: The last step over the least share of cost and of weight. Each fixes a size to about 1e-4.
+_FINEST_COST, _FINEST_WEIGHT = 2e-2, 2e-3
 #: The highest failure probability that counts as a design.
 _WORST_RISK = 0.5
 #: The share of the risk that is left unspent, so that rounding cannot pass the limit.
@@ -103,15 +105,18 @@ def _lightest(part: Subsystem, spare: Array, grids: int = _ROUGH) -> tuple[Array
     return _least(weight, np.stack(first, axis=1), grids)
 
 
-def _cheapest(part: Subsystem, weight: Array, grids: int = _ROUGH) -> tuple[Array, Array]:
-    """The least cost for each weight."""
-    scale = (np.where(weight > 0, weight, part._weight) / part._weight) ** part._exponent
+def _cheapest(
+    part: Subsystem, floor: float, spare: Array, grids: int = _ROUGH
+) -> tuple[Array, Array]:
+    """The least cost for each weight that may be added to a floor."""
+    weight = floor + np.maximum(spare, 0)
+    scale = (weight / part._weight) ** part._exponent
     levels = _candidates(part)
 
     def cost(level: Array) -> Array:
         risk = part._risk(np.broadcast_to(scale, level.shape).ravel(), level.ravel())
         total = part._test_cost(level) + part._failure_cost * risk.reshape(level.shape)
-        return np.where(weight > 0, total, np.inf)
+        return np.where(spare > 0, total, np.inf)
 
     if levels.size == 1:
         return _least(cost, np.full((1, weight.size), levels[0]), 1)
@@ -139,7 +144,7 @@ def _best_split(tables: list[Array], total: int) -> Array:
     return np.array(positions[::-1])
 
 
-def _share(best: list[_Best], total: float) -> Array:
+def _share(best: list[_Best], total: float, finest: float) -> Array:
     """Split `total` so that the best values of the subsystems have the least sum."""
     if len(best) == 1:
         return np.array([total])
@@ -154,7 +159,7 @@ def _share(best: list[_Best], total: float) -> Array:
         gain = sum(t[_REACH] - t[_REACH + move] for t, move in zip(tables, moves, strict=True))
         if gain > 0:
             shares = shares + step * moves
-        if step < _FINEST * shares.min():
+        if step < finest * shares.min():
             break
         if not (gain > 0 and np.abs(moves).max() == _REACH):
             step /= _REACH
@@ -208,7 +213,8 @@ def lightest_design(
             f"stays above {floor:.6g}. Raise the limit beyond that, or lower the cost of testing."
         )
     designs = []
-    shares = _share([functools.partial(_lightest, part) for part in parts], limit - floor)
+    best: list[_Best] = [functools.partial(_lightest, part) for part in parts]
+    shares = _share(best, limit - floor, _FINEST_COST)
     for i, (part, spare) in enumerate(zip(parts, shares, strict=True)):
         if spare >= _WORST_RISK * part._failure_cost:
             raise InputError(
@@ -244,18 +250,23 @@ def cheapest_design(
     Raises
     ------
     InfeasibleError
-        If the limit is so low that the cheapest design fails more often than not.
+        If some part would have to cost more than half of its own failure. The message gives the
+        least weight that avoids this.
     """
     parts = _listed(subsystems)
     limit = scalar("weight_limit", positive("weight_limit", weight_limit))
+    # Below these weights the cost levels off at that of certain failure, and would stall a search.
+    floors = [
+        _lightest(part, np.array([_WORST_RISK * part._failure_cost]))[0].item() for part in parts
+    ]
+    if limit <= sum(floors):
+        raise InfeasibleError(
+            f"no sound design meets weight_limit={limit:g}: below {sum(floors):.6g}, a part's "
+            "expected cost exceeds half the cost of its failure. Raise the limit."
+        )
+    best = [functools.partial(_cheapest, *both) for both in zip(parts, floors, strict=True)]
     designs = []
-    shares = _share([functools.partial(_cheapest, part) for part in parts], limit)
-    for i, (part, weight) in enumerate(zip(parts, shares, strict=True)):
-        _, level = _cheapest(part, np.array([weight]), _FINE)
-        designs.append(part.design(part._size * weight / part._weight, level.item()))
-        if designs[-1].failure_probability > _WORST_RISK:
-            raise InfeasibleError(
-                f"no sound design meets weight_limit={limit:g}: at the least cost, subsystem {i} "
-                f"fails with probability {designs[-1].failure_probability:.3g}. Raise the limit."
-            )
+    for i, spare in enumerate(_share([*best], limit - sum(floors), _FINEST_WEIGHT)):
+        part, (_, level) = parts[i], best[i](np.array([spare]), _FINE)
+        designs.append(part.design(part._size * (floors[i] + spare) / part._weight, level.item()))
     return designs[0] if isinstance(subsystems, Subsystem) else tuple(designs)

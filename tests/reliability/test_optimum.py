@@ -61,6 +61,18 @@ def test_several_subsystems_against_a_general_optimiser():
         assert_allclose([[d.size, d.proof_level] for d in result], found.x.reshape(2, 2), rtol=1e-3)
 
 
+def test_a_tight_weight_is_shared_among_very_unequal_parts():
+    weights = np.array([10, 9, 0.02])
+    parts = [
+        Subsystem(Weibull(100, 1), Weibull(100, 1), part_cost=0, weight=weight, proof_level=0)
+        for weight in weights
+    ]
+    # A part fails with probability size^-100, so at the optimum size^101 goes as 1 / weight.
+    sizes = 1.15 * weights ** (-1 / 101)
+    designs = cheapest_design(parts, sizes @ weights)
+    assert_allclose([design.size for design in designs], sizes, rtol=1e-3)
+
+
 def test_a_part_too_dear_to_break_is_not_tested():
     load, strength = Gumbel(50, 5), Lognormal(4, 0.03)
     design = lightest_design(Subsystem(load, strength, part_cost=100), 1e-6)
