@@ -54,7 +54,7 @@ def measure(scale: int = 1) -> list[Row]:
     assert errors.max() < 2e-6
     agreement = f"within {errors.max():.0e} of quad, down to {ours[:LOOPED].min():.0e}"
     if importlib.util.find_spec("openturns"):
-        times["loop over OpenTURNS"], errors = loop(with_openturns, LOOPED // 20)
+        times["loop over OpenTURNS"], errors = loop(with_openturns, LOOPED)
         assert np.median(errors) < 1e-2
         agreement += f"; OpenTURNS differs by up to {errors.max():.0e}"
     fastest = min(times, key=times.__getitem__)

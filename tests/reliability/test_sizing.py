@@ -87,6 +87,10 @@ def test_a_load_that_is_positive_only_in_its_tail_needs_strength():
 def test_sums_and_raw_samples_as_loads():
     total = combine(Normal(4, 3), stats.norm(6, 4))
     assert_allclose(required_strength(total, 1, 1e-9).mean(), 10 - 5 * special.ndtri(1e-9))
+    mixed = combine(Normal([4, 9], [3, 0]), Empirical(np.linspace(6, 6.1, 20)))
+    for load, risk in ((total, 1e-15), (mixed, 1e-5)):
+        required = required_strength(load, Weibull(12, 1), risk)
+        assert_allclose(failure_probability(load, required), risk, rtol=1e-6)
     with pytest.warns(BeyondSampleWarning) as caught:
         assert_allclose(required_strength(Empirical([3, 5, 4]), 1, 1e-6).mean(), 5)
     assert len(caught) == 1
