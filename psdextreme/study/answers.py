@@ -10,6 +10,7 @@ from psdextreme.errors import InputError, ValidityWarning, warn
 from psdextreme.study.combination import Total
 from psdextreme.study.schema import Case, Design
 from psdextreme.study.sides import against_rms, centre_of, share_of_each, sign_of
+from psdextreme.study.stated import refuse_channels
 
 #: Of the bound that is shown beside the estimate where the case states no confidence.
 USUAL_CONFIDENCE = 0.9
@@ -74,6 +75,8 @@ def limit_loads(total: Total, case: Case) -> dict[str, Array]:
         found["bound"] = sign * bound
         if design.confidence:
             found["design"] = found["bound"]
+    fault = "the design load of {} is not a finite number. Check its data and its distribution."
+    refuse_channels(~np.isfinite(found["design"]), total.channels, fault)
     if total.random is not None:
         found |= _of_random_part(total, p)
         if total.transient is not None:

@@ -58,8 +58,9 @@ class Fitted:
             )
         if len(peaks) < 2:
             raise InputError(
-                f"a fit needs at least two peaks, but there are {len(peaks)}. Give more runs, or "
-                "cut a stationary record with a 'block' much shorter than it."
+                f"a fit needs at least two peaks, but there are {len(peaks)}. Give more runs, say "
+                "with 'runs' which datasets of a file are runs, or cut a stationary record with a "
+                "'block' much shorter than it."
             )
         if self.total < len(peaks):
             raise InputError(f"total is {total}, but the table already has {len(peaks)} rows.")

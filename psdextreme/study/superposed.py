@@ -19,7 +19,7 @@ from psdextreme.study.transients import Runs, span_of
 
 #: The samples of all runs that are held at once. More channels mean more passes over the files.
 _MOST_SAMPLES = 25_000_000
-_EXCEEDANCES = np.array([0.999, 0.95, 0.75, 0.5, 0.25, 0.1, 0.03, *np.logspace(-2, -12, 11)])
+_EXCEEDANCES = np.array([0.999, 0.9, 0.5, 0.2, 0.05, 1e-2, 1e-3, 1e-4, 1e-6, 1e-8, 1e-10, 1e-12])
 
 
 def time_beyond_runs(condition: Condition) -> float:
@@ -35,6 +35,15 @@ def time_beyond_runs(condition: Condition) -> float:
             "'duration', or cut the runs with 'start' and 'stop'."
         )
     return float(stated - lengths.min())
+
+
+def _bound(load: extremes.SuperposedLoad, p: float, confidence: float) -> Array:
+    """A channel that is alike in every run has nothing to allow for."""
+    bound = np.array(load.design(p))
+    varies = np.flatnonzero(np.ptp(load.run_peaks, axis=0) > 0)
+    if varies.size:
+        bound[varies] = load[varies].bound(p, confidence)
+    return bound
 
 
 class Superposed:
@@ -74,7 +83,7 @@ class Superposed:
         self.load = upward(whole.labelled(condition.channels.names), side) + self._shift
 
     def _bound(self, p: float, confidence: float) -> Array:
-        bounds = np.concatenate([part.bound(p, confidence) for part in self._parts])
+        bounds = np.concatenate([_bound(part, p, confidence) for part in self._parts])
         return self._sign * bounds + self._shift
 
     def allowance(self, p: float, confidence: float) -> Array:

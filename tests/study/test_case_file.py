@@ -1,3 +1,4 @@
+import inspect
 import re
 from pathlib import Path
 
@@ -5,8 +6,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from psdextreme import extremes
+from psdextreme import extremes, io
 from psdextreme.errors import InputError
+from psdextreme.io.options import FileOptions, HistoryOptions
+from psdextreme.study import schema_files
 from psdextreme.study.case_file import parse_case, read_case
 from psdextreme.study.schema import Case, Design
 from psdextreme.study.section import _sections_in
@@ -131,6 +134,23 @@ def test_the_manual_names_every_key():
 @pytest.mark.parametrize("text", re.findall(r"```toml\n(.*?)```", MANUAL, re.DOTALL))
 def test_the_cases_of_the_manual_run(run, text):
     assert (run(text).values["design"] > 0).all()
+
+
+@pytest.mark.parametrize(
+    ("section", "readers", "shared"),
+    [
+        (schema_files.Psd, ["read_spectrum"], FileOptions),
+        (schema_files.System, ["read_transfer", "read_modal_model"], FileOptions),
+        (schema_files.Maxima, ["read_sample"], FileOptions),
+        (schema_files.Runs, ["read_runs"], HistoryOptions),
+    ],
+)
+def test_every_reading_option_is_a_key(section, readers, shared):
+    options = set(shared.__annotations__)
+    for reader in readers:
+        parameters = inspect.signature(getattr(io, reader)).parameters.values()
+        options |= {entry.name for entry in parameters if entry.kind is entry.KEYWORD_ONLY}
+    assert options == set(section.OPTIONS) <= set(section.model_fields)
 
 
 def test_every_model_of_the_library_can_be_chosen():

@@ -71,6 +71,15 @@ def test_a_resultant_includes_the_mean(run):
     assert result["r"]["max"]["design"] == pytest.approx(expected, 5e-3)
     halves = run(f"{POISSON}{PAIR}segment = [{{duration = 20}}, {{duration = 40}}]\n{RESULTANT}")
     assert halves["r"]["max"]["design"] == pytest.approx(expected, 1e-2)
+    states = "state_duration = 30\nstate = [{probability = 1}, {probability = 0, scale = 9}]\n"
+    spells = run(POISSON + TIMED + states + RESULTANT)
+    assert spells["r"]["max"]["design"] == pytest.approx(expected, 1e-2)
+
+
+def test_a_resultant_of_runs_and_noise_is_on_the_safe_side(run, pulses):
+    result = run(f"{POISSON}{PAIR}{RUNS}{RESULTANT}", warns=["ValidityWarning"])
+    row = result["r"]["max"]
+    assert result["x"]["max"]["design"] < row["design"] < row["transient"] + row["random"]
 
 
 def test_a_resultant_that_is_left_out_says_so(run):

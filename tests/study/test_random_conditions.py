@@ -61,6 +61,10 @@ def test_states_share_the_duration(run):
     result = run(f"{POISSON}[[condition]]\nduration = 1e6\n{PSD}{states}")
     expected = level_with(lambda x: crossings(x, 0.99e6) + crossings(x, 1e4, 1.3))
     assert result[0]["max"]["design"] == pytest.approx(expected, 1e-3)
+    asked = "\n[exceedance]\nabove = 8\nrisk = 0.1"
+    row = run(f"{POISSON}[[condition]]\nduration = 1e6\n{PSD}{states}{asked}")[0]["max"]
+    per_second = crossings(8, 0.99) + crossings(8, 0.01, 1.3)
+    assert row["safe_duration"] == pytest.approx(-math.log(0.9) / per_second, 5e-3)
     with pytest.raises(InputError, match="probabilities of the states must add up to 1"):
         run(f"[[condition]]\nduration = 1e6\n{PSD}state = [{{probability = 0.5}}]")
 

@@ -125,6 +125,18 @@ def test_rare_events_allow_for_runs_not_seen(run, write_runs):
     assert row["margin"] == pytest.approx(0, abs=0.02)
 
 
+def test_channels_without_a_random_or_a_transient_part(run, write_runs, write_table):
+    write_runs(PULSES[:5] * [1, 0, 0], 50.0, ["a", "b", "c"])
+    write_table("psd.csv", frequency=[1, 11], a=[0, 0], b=[0.1, 0.1], c=[0, 0])
+    text = f"""design = {{ side = "abs", confidence = 0.9 }}\n{RUNS}psd.file = "psd.csv"\nmean = 1
+        [strength]\nmean = 500\ncov = 0.1\nrisk = 1e-4"""
+    result = run(text, warns=["ConstantChannelWarning"])
+    assert result["a"]["abs"]["estimate"] == pytest.approx(PEAKS[:5].max() + 1, 0.01)
+    assert result["b"]["abs"]["design"] == pytest.approx(result["b"]["abs"]["random"], 0.005)
+    assert result["c"]["abs"]["design"] == pytest.approx(1)
+    assert np.isfinite(result.values["margin"]).all()
+
+
 def test_channels_are_superposed_in_blocks(run, write_runs, monkeypatch):
     write_runs(PULSES[:3] * [1, -2, 3], 50.0, ["a", "b", "c"])
     psd = PSD.replace('"a"', '["a", "b", "c"], coherence = 0')
