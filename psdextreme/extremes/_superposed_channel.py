@@ -23,6 +23,7 @@ _FINER = 4
 #: Exceedance probabilities of the levels that plain missions place, and steps in RMS above them.
 _BODY = np.concatenate([[0.998, 0.993], np.linspace(0.98, 0.12, 44), 0.1 * 0.6 ** np.arange(10)])
 _TAIL = np.array([0.2, 0.5, 0.9, 1.5, 2.3, 3.4, 5.0, 7.0, 10.0])
+_GAP = 1e-5
 LEVELS = len(_BODY) + len(_TAIL)
 
 
@@ -66,14 +67,10 @@ class _Noise:
 
     def __init__(self, curve: tuple[Array, Array], duration: float, high: bool) -> None:
         fineness = 0.5 if high else 1.0
-        first = make_plan(*curve, 0.0, False, fineness)
-        length = 2 ** math.ceil(math.log2(np.clip(2 * duration / first.step, 2**12, 2**17)))
-        reach = min(duration / 8, 2**11 * first.step * first.haste)
-        plan = make_plan(*curve, reach, False, fineness, length)
-        # A pure tone was widened, so its envelope moves too fast. One line holds it still.
+        step = make_plan(*curve, 0.0, False, fineness).step
+        length = 2 ** math.ceil(math.log2(np.clip(2 * duration / step, 2**12, 2**17)))
+        plan = make_plan(*curve, min(duration / 8, 2**10 * step), False, fineness, length, 0.0)
         lines = plan.lines
-        if plan.haste > 1 and duration < plan.window * plan.step * plan.haste / 100:
-            lines = np.eye(1, len(lines), int(lines @ np.arange(len(lines))))[0]
         self.step, length = plan.step / _FINER, _FINER * len(plan.correlation)
         lines_in_peak = 1 / (lines @ lines)
         pools = int(
@@ -81,8 +78,9 @@ class _Noise:
         )
         pools = max(pools, 2**15 // length)
         self.variety = WIDTH * pools * lines_in_peak
-        self.pool = np.concatenate([make_pool(lines / 2, length, k).T for k in range(pools)])
-        self.pool = np.ascontiguousarray(self.pool)
+        self.pool = np.empty((WIDTH * pools, length), np.float32)
+        for k in range(pools):
+            self.pool[WIDTH * k : WIDTH * (k + 1)] = make_pool(lines / transient.TERMS, length, k).T
         self.span = min(length // 2, WIDTH * math.ceil(duration / self.step / WIDTH + 1))
         r = fft.irfft(np.append(lines[0], lines[1:] / 2), length, norm="forward")
         self.r = r[np.arange(-self.span, self.span + WIDTH)].astype(np.float32)
@@ -157,7 +155,11 @@ def simulate(
     variance = passed * (1 - passed) / sizes
     means, spreads = np.array([(sample.mean(), sample.std()) for sample in samples]).T
     rare = (levels > (means + 0.7 * spreads)[:, None]) & (passed.mean(axis=0) < 0.15)
-    _condition(profile, noise, two_sided, levels, rare, 600 * effort, state, passed, variance)
+    _condition(profile, noise, two_sided, levels, rare, 500 * effort, state, passed, variance)
+    # Where levels coincide, the load takes one value outright, and the table must climb there.
+    close = np.diff(levels[: len(_BODY)]) < 2 * _GAP
+    tied = np.flatnonzero(np.append(close, False) | np.append(False, close))
+    passed[:, tied] = _BODY[tied]
     return Simulated(
         origin + unit * levels,
         passed.mean(axis=0),
@@ -175,7 +177,7 @@ def _levels(samples: list[Array], rms: float) -> Array:
     body = np.interp(_BODY * len(samples), np.cumsum(weights[order]), pooled[order])
     top = max(body[-1], max(sample.mean() for sample in samples))
     levels = np.concatenate([body, top + rms * _TAIL])
-    gaps = 1e-5 * np.arange(LEVELS)
+    gaps = _GAP * np.arange(LEVELS)
     return np.maximum.accumulate(levels - gaps) + gaps
 
 
@@ -217,5 +219,5 @@ def _condition(
                 chance[k, j] = transient.chances(own, levels[j], two_sided, tail, sums)
                 if second:
                     setting = own, noise.pool, noise.r, noise.span, two_sided, levels[j], sums, tail
-                    count = 2 + int(missions * share)
+                    count = 2 + int(missions * share * (4 if j < len(_BODY) else 1))
                     passed[k, j], variance[k, j] = transient.passage(*setting, count, state)

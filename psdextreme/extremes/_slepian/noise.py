@@ -16,35 +16,36 @@ from psdextreme.extremes._slepian.lanes import WIDTH, load, store
 
 #: With all four rows of signs, the sums hold exactly the power of their parts.
 _SIGNS = np.array([[1, 1, 1, 1], [-1, 1, -1, 1], [-1, -1, 1, 1], [1, -1, -1, 1]], np.float32) / 2
+_ENTRIES = 4096
 
 
 @cache
 def _tables() -> tuple[Array, Array]:
-    """Magnitudes and phases, as real and imaginary parts, in tables of prime lengths.
+    """Magnitudes and phases for one line of a pool, as real and imaginary parts.
 
     Each line's power is stratified over the pool: every realisation is Gaussian, yet their
     average spectrum is nearly exact.
     """
     rng = np.random.default_rng(1945)
-    strata = rng.permuted(np.tile(np.arange(WIDTH), (8191, 1)), axis=1)
-    power = -np.log1p(-(strata + rng.random(strata.shape)) / WIDTH)
-    phase = np.exp(2j * np.pi * rng.random((8209, WIDTH)))
-    return np.sqrt(power).astype(np.float32).repeat(2, 1), phase.astype(np.complex64).view(
-        np.float32
-    )
+    strata = rng.permuted(np.tile(np.arange(WIDTH), (_ENTRIES, 1)), axis=1)
+    within = rng.permuted(np.tile(np.arange(_ENTRIES) + 0.5, (WIDTH, 1)), axis=1).T / _ENTRIES
+    power = -np.log1p(-(strata + np.take_along_axis(within, strata, axis=1)) / WIDTH)
+    phase = np.exp(2j * np.pi * rng.random((_ENTRIES, WIDTH))).astype(np.complex64)
+    return np.sqrt(power).astype(np.float32).repeat(2, axis=1), phase.view(np.float32)
 
 
 @kernel()
 def _coefficients(lines: Array, number: int, magnitude: Array, phase: Array, out: Array) -> None:
-    m, p = number * 5063 % len(magnitude), number * 3400 % len(phase)
+    # Entries and signs are drawn at random: any order that repeats would make pulses in time.
+    state = np.uint64(number + 1) * np.uint64(0x9E3779B97F4A7C15)
     for k in range(len(out)):
-        amplitude = math.sqrt(lines[k] * (0.5 if k else 2.0)) if k < len(lines) else 0.0
+        state = state * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
+        bits = np.int64(state >> np.uint64(32))
+        m, p, sign = (bits >> 20) % _ENTRIES, (bits >> 8) % _ENTRIES, 1 - (bits >> 6 & 2)
+        amplitude = sign * math.sqrt(lines[k] * (0.5 if k else 2.0)) if k < len(lines) else 0.0
         for part in (0, WIDTH):
-            turn = load(phase, 2 * WIDTH * p + part)
-            store(
-                out, 2 * WIDTH * k + part, load(magnitude, 2 * WIDTH * m + part) * turn * amplitude
-            )
-        m, p = (m + 1 if m + 1 < len(magnitude) else 0), (p + 1 if p + 1 < len(phase) else 0)
+            size = load(magnitude, 2 * WIDTH * m + part) * amplitude
+            store(out, 2 * WIDTH * k + part, size * load(phase, 2 * WIDTH * p + part))
 
 
 def make_pool(lines: Array, length: int, number: int) -> Array:

@@ -173,12 +173,14 @@ def _swinging(r: Array, edges: Array, window: int, cycle: float) -> int:
     return bits
 
 
-def _widened(frequency: Array, density: Array, below: Array) -> tuple[Array, Array, Array, float]:
+def _widened(
+    frequency: Array, density: Array, below: Array, narrowest: float
+) -> tuple[Array, Array, Array, float]:
     """Widen a pure tone, whose envelope would move by less than rounding from peak to peak."""
     first, last = below.searchsorted((1e-7, 1 - 1e-7))
     low, high = frequency[first - 1], frequency[last]
     centre = (low + high) / 2
-    haste = NARROWEST * centre / (high - low)
+    haste = narrowest * centre / (high - low)
     if haste <= 1:
         return frequency, density, below, 1.0
     band = slice(first - 1, last + 1)
@@ -209,12 +211,14 @@ def make_plan(
     two_sided: bool,
     fineness: float,
     length: int = SHORTEST,
+    narrowest: float = NARROWEST,
 ) -> Plan:
     """Choose step, period and window. `fineness` scales every tolerance; 1 is the standard.
 
-    `length` is the shortest period. `duration` matters only where the memory outlasts the usual period, which then follows it.
+    The period is at least `length`. `duration` matters only where the memory outlasts the usual
+    period, which then follows it.
     """
-    *spectrum, haste = _widened(frequency, *_running_variance(frequency, density))
+    *spectrum, haste = _widened(frequency, *_running_variance(frequency, density), narrowest)
     step, refined = _first_step(*spectrum, fineness), 0
     shortest, longest, room = 0.0, math.inf, 6 / math.sqrt(fineness)
     while True:

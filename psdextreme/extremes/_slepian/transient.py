@@ -13,6 +13,8 @@ from psdextreme._jit import kernel
 from psdextreme.extremes._slepian.lanes import WIDTH, filled, lane, larger, load, where_above
 
 NEVER = -1e30
+#: A realisation is the sum of this many stretches of a pool. That dilutes the pool's own quirks.
+TERMS = 8
 #: Entries per unit of the table of Φ(-b), which starts at b = -`REACH`.
 STEPS, REACH = 64, 38
 
@@ -25,12 +27,20 @@ def _draw(state: Array, n: int) -> int:
 
 
 @kernel()
-def _pair(pool: Array, span: int, state: Array) -> tuple[int, int]:
-    """Flat positions of two random stretches of `span` samples in different rows of the pool."""
-    rows, room = len(pool), pool.shape[1] - span
-    row = _draw(state, rows)
-    other = (row + 1 + _draw(state, rows - 1)) % rows
-    return row * pool.shape[1] + _draw(state, room), other * pool.shape[1] + _draw(state, room)
+def _choose(pool: Array, span: int, state: Array, places: Array) -> None:
+    """Flat positions of random stretches of `span` samples, each in another row of the pool."""
+    each = len(pool) // TERMS
+    for k in range(TERMS):
+        row = k * each + _draw(state, each)
+        places[k] = row * pool.shape[1] + _draw(state, pool.shape[1] - span - WIDTH)
+
+
+@kernel(inline="always")
+def _summed(pool, places, t):  # type: ignore[no-untyped-def]
+    total = load(pool, places[0] + t)
+    for k in range(1, TERMS):
+        total = total + load(pool, places[k] + t)
+    return total
 
 
 @kernel()
@@ -39,16 +49,16 @@ def maxima(
 ) -> None:
     """Fill `out` with the largest values of simulated missions, in pairs of opposite sign.
 
-    The sum of two rows of `pool` has unit variance. A new one is drawn every `span` samples.
+    The sum of `TERMS` rows of `pool` has unit variance. A new one is drawn every `span` samples.
     """
-    n = profile.shape[1]
+    n, places = profile.shape[1], np.empty(TERMS, np.int64)
     for mission in range(0, len(out), 2):
         plus, minus = filled(NEVER), filled(NEVER)
         for start in range(0, n, span):
-            a, b = _pair(pool, span, state)
+            _choose(pool, span, state, places)
             for t in range(min(span, n - start) // WIDTH):
                 at = start + t * WIDTH
-                x = load(pool, a + t * WIDTH) + load(pool, b + t * WIDTH)
+                x = _summed(pool, places, t * WIDTH)
                 x, up = x * load(profile, 2 * n + at), load(profile, at)
                 plus, minus = larger(plus, up + x), larger(minus, up - x)
                 if two_sided:
@@ -91,7 +101,7 @@ def passage(
     with one over the number of samples that pass (Owen, Maximov and Chertkov, 2019). `r` is the
     autocorrelation from lag -`span` on.
     """
-    n, first, second = profile.shape[1], 0.0, 0.0
+    n, first, second, places = profile.shape[1], 0.0, 0.0, np.empty(TERMS, np.int64)
     for mission in range(missions):
         target = (mission + (_draw(state, 2**30) + 0.5) / 2**30) / missions * sums[-1]
         low, high = 0, len(sums) - 1
@@ -108,14 +118,14 @@ def passage(
         weight /= decay * math.sqrt(2 * math.pi)
         count, bar = filled(0.0), np.float32(level)
         for start in range(0, n, span):
-            a, b = _pair(pool, span, state)
+            _choose(pool, span, state, places)
             pull, lag = 0.0, 0
             if start <= when < start + span:
-                own = lane(load(pool, a + when - start) + load(pool, b + when - start), 0)
+                own = lane(_summed(pool, places, when - start), 0)
                 pull, lag = (1 - 2 * side) * (barrier + over) - own, span + start - when
             for t in range(min(span, n - start) // WIDTH):
                 at = start + t * WIDTH
-                x = load(pool, a + t * WIDTH) + load(pool, b + t * WIDTH)
+                x = _summed(pool, places, t * WIDTH)
                 x = (x + load(r, lag + t * WIDTH) * pull) * load(profile, 2 * n + at)
                 value = load(profile, at) + x
                 if two_sided:
