@@ -28,7 +28,7 @@ def spectra(text: str) -> Catalog:
             raise InputError(f"line {line} is not a date and {len(heading[1]) - dated} numbers.")
         table.append(values)
     density = np.array(table[1:]).reshape(len(table) - 1, len(table[0]))
-    whole = (density < 999).all(axis=1)
+    whole = np.asarray((density < 999).all(axis=1))
     if not whole.any():
         raise InputError("it holds no complete spectrum.")
     names = [
