@@ -23,3 +23,8 @@ def kernel(**options: Any) -> Callable[[Callable[..., Any]], Callable[..., Any]]
             return numba.njit(**options)(function)
 
     return compile_lazily
+
+
+def intrinsic(definition: Callable[..., Any]) -> Callable[..., Any]:
+    """`numba.extending.intrinsic`, whose result is called without the typing context."""
+    return numba.extending.intrinsic(definition)

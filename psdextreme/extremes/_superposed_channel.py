@@ -209,7 +209,7 @@ def _condition(
     rare = rare & (worst + np.log(lengths * len(rare)) > floor - 7)
     for second in (False, True):
         total = chance.sum(axis=0) + 1e-300
-        for k in np.flatnonzero(rare.any(axis=1)):
+        for k in np.flatnonzero(rare.any(axis=1)).tolist():
             own = profile(k)
             sums = np.empty((1 + two_sided) * own.shape[1])
             for j in np.flatnonzero(rare[k]):

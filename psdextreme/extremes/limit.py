@@ -109,7 +109,8 @@ class LimitLoad(SidedLoad):
     side, model : str
         As asked for.
     duration, mean_load, rms, zero_crossing_rate : float or ndarray
-        Of the stationary load, per channel.
+        Of the stationary load, per channel. With a translation, the rate is that of the
+        Gaussian load beneath it.
     """
 
     def __init__(self, question: _Question, table: "ClumpTable | None", load: Distribution) -> None:
@@ -262,7 +263,7 @@ def limit_load(
         be tens of percent off: ``"normal_extremes"``, ``"lognormal"``, ``"type1"`` and ``"type3"``
         (Merchant, 1976), ``"poisson"`` and ``"vanmarcke"``.
     accuracy : {"standard", "high"}
-        For ``"slepian"``: within 1%, or within 0.3% at some twenty times the cost.
+        For ``"slepian"``: within 1%, or within 0.3% at 10 to 30 times the cost.
     translation : Hermite, optional
         Makes the load non-Gaussian, with the translation's skewness and kurtosis.
     progress : callable, optional

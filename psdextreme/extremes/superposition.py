@@ -45,10 +45,12 @@ class SuperposedLoad(SidedLoad):
     """
 
     def __init__(
-        self, load: Distribution, raised: Distribution, side: Side, runs: Array, spread: Array
+        self, load: Distribution, raised: Distribution, side: Side, runs: Array, noise: Array
     ) -> None:
         super().__init__(load, side)
-        self._raised, self._runs, self._spread = raised, runs, spread
+        # `runs` holds each run's peak and expected extreme, both with the severe side positive.
+        # `noise` holds the scatter about the latter, and the steady load that is part of both.
+        self._raised, self._runs, self._noise = raised, runs, noise
         self.run_peaks = -runs[0] if side == "min" else runs[0].copy()
 
     def _shifted(self) -> Distribution:
@@ -56,7 +58,7 @@ class SuperposedLoad(SidedLoad):
 
     def _take(self, index: int | Array) -> Distribution:
         loads = self._inner._take(index), self._raised._take(index)
-        return SuperposedLoad(*loads, self.side, self._runs[..., index], self._spread[index])
+        return SuperposedLoad(*loads, self.side, self._runs[..., index], self._noise[:, index])
 
     def bound(
         self,
@@ -77,25 +79,27 @@ class SuperposedLoad(SidedLoad):
         confidence : float
             The probability that the true design load is no more severe than the result.
         family : {"lognormal", "normal"}
-            Of the runs' peaks. Channels whose peaks are not all of the severe sign use "normal".
+            Of the runs' peaks, without `mean`. Channels whose peaks are not all of the severe
+            sign use "normal".
         """
         from scipy import stats
 
         chance = scalar("p", probability("p", p))
         level = scalar("confidence", probability("confidence", confidence))
         peaks, means = self._runs.reshape(2, self._runs.shape[1], -1)
-        n, spread = len(peaks), self._spread.reshape(-1)
+        n, (spread, steady) = len(peaks), self._noise.reshape(2, -1)
         if n < 3:
             raise InputError(f"a confidence bound needs at least 3 runs, but there are {n}.")
         # Each run's expected extreme, less the part that the random load adds on average.
-        sizes = means - (means - peaks).mean(axis=0)
+        sizes = means - (means - peaks).mean(axis=0) - steady
         logs = (choice("family", family, ("lognormal", "normal")) == "lognormal") & (
             sizes.min(axis=0) > 0.01 * abs(sizes).mean(axis=0)
         )
         values = np.where(logs, np.log(np.where(logs, sizes, 1.0)), sizes)
         z = np.linspace(-6, 8, 29)
         factors = stats.nct.ppf(level, n - 1, z * math.sqrt(n))[:, None] / math.sqrt(n)
-        scatter = np.maximum(values.std(axis=0, ddof=1), 1e-9 * abs(values).max(axis=0) + 1e-30)
+        least = 1e-10 * np.where(logs, 1.0, abs(values).max(axis=0) + 1e-100)
+        scatter = np.maximum(values.std(axis=0, ddof=1), least)
         ladder = values.mean(axis=0) + factors * scatter
         ladder = np.where(logs, np.exp(np.where(logs, np.minimum(ladder, 700), 0.0)), ladder)
         y = np.broadcast_to(np.log(-special.log_ndtr(z))[:, None], ladder.shape)
@@ -232,8 +236,8 @@ def superpose(
         return simulate(own, curve, lambda time: rms[i] * factor(time), side == "abs", high), peaks
 
     found = []
-    for result in threaded(work, range(n)):
-        found.append(result)
+    for one in threaded(work, range(n)):
+        found.append(one)
         if progress:
             progress(len(found), n)
     tables, peaks = zip(*found, strict=True)
@@ -255,5 +259,6 @@ def superpose(
     scale, shift = sign * varies, np.where(varies, 0.0, sign * np.array(peaks)[:, 0])
     lower = np.minimum(0, 2 * levels[0] - levels[1]) if side == "abs" else -np.inf
     load, raised = (Tabulated(levels, h, lower)._affine(scale, shift) for h in (y, y + doubt))
-    result = SuperposedLoad(load, raised, side, np.array([np.array(peaks).T, means]), spread)
+    noise = np.array([spread, abs(steady) if side == "abs" else sign * steady])
+    result = SuperposedLoad(load, raised, side, np.array([np.array(peaks).T, means]), noise)
     return (result if spectrum.shape else result._take(0)).labelled(names, units)

@@ -125,3 +125,16 @@ def test_doubtful_input_warns():
 def test_bad_input_is_named(runs, options, message):
     with pytest.raises(InputError, match=message):
         superpose(runs, NOISE.spectrum, **options)
+
+
+@pytest.mark.parametrize("side", ["max", "min"])
+def test_the_bound_moves_with_the_mean(side):
+    runs = pulses(np.array([15, 20, 22, 30]) * (1 if side == "max" else -1))
+    plain, moved = (superpose(runs, NOISE.spectrum, side=side, mean=m) for m in (0, 7))
+    assert_allclose(moved.bound(0.99, 0.9), plain.bound(0.99, 0.9) + 7, rtol=1e-4)
+
+
+@pytest.mark.parametrize("level", [0.0, 1.0, -3.0])
+def test_runs_that_do_not_differ_need_no_allowance(level):
+    load = superpose([History(np.full(9, level), 1.0)] * 5, NOISE.spectrum)
+    assert_allclose(load.bound(0.99, 0.9), load.design(0.99), rtol=1e-7)

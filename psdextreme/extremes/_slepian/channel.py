@@ -16,8 +16,8 @@ from psdextreme.extremes._slepian.noise import by_row, make_pool, mixes
 from psdextreme.extremes._slepian.plan import Plan, make_plan
 from psdextreme.extremes._slepian.windows import count_windows
 
-#: Paths serve the levels from the first of these on, and windows those up to the second.
-_PATHS_FROM, _WINDOWS_TO = 0.7, 3.6
+#: The highest level at which windows are counted.
+_WINDOWS_TO = 3.6
 #: The edge of a table's last row, and the steps of its integers per unit of logarithm.
 FOREVER, LOG_STEPS = 2**28 - 1, 1500
 
@@ -32,7 +32,7 @@ class Effort(NamedTuple):
     samples: float
 
 
-EFFORTS = {"standard": Effort(0.0035, 1.0, 64, 1e8), "high": Effort(0.0008, 0.25, 1000, 1e9)}
+EFFORTS = {"standard": Effort(0.0028, 1.0, 64, 1e8), "high": Effort(0.0008, 0.25, 1000, 1e9)}
 
 
 class Clumping(NamedTuple):
@@ -49,7 +49,6 @@ class Clumping(NamedTuple):
     #: of its relative error, times 255.
     log_factor: Array
     error: Array
-    pools: tuple
 
 
 class _Barriers(NamedTuple):
@@ -67,14 +66,14 @@ class _Barriers(NamedTuple):
 
 
 @lru_cache(maxsize=8)
-def _barriers(offset: float) -> _Barriers:
+def _barriers(offset: float, paths_from: float) -> _Barriers:
     levels, gap = ladder_for(offset), 2 * offset if offset < ONE_SIDED else np.inf
     inside = special.ndtr(levels) - special.ndtr(-levels - gap)
     reached = np.exp(-(np.array([levels, levels + gap]) ** 2) / 2)
     kinds = [(0.0, gap), (gap, 0.0)]
     if gap in (0, np.inf):
         reached, kinds = reached.sum(axis=0, keepdims=True), kinds[:1]
-    upper = levels[levels >= _PATHS_FROM]
+    upper = levels[levels >= paths_from]
     fine = np.arange(paths.LOWEST, paths.HIGHEST + 0.01, 1 / paths.FINE)
     return _Barriers(
         levels,
@@ -120,6 +119,9 @@ class _Simulation:
         self.totals = np.zeros((len(self.rates), WIDTH))
         shape = len(plan.lags.edges) + 1, len(barriers.window_levels), WIDTH
         self.counts = np.zeros(shape, np.float32)
+        # The time that a pool takes for windows, over that for paths, as profiled.
+        length = len(plan.correlation)
+        self.price = (500 + length) / (len(self.rates) * (2000 + 4 * plan.window) + 0.6 * length)
 
     def add_pool(self, number: int, for_paths: bool, for_windows: bool) -> None:
         plan, barriers, length = self.plan, self.barriers, len(self.plan.correlation)
@@ -128,7 +130,7 @@ class _Simulation:
         values = make_pool(plan.lines, length, number)
         if for_paths:
             gentle = 0.3 * math.sqrt(1 - plan.likeness**2) / max(plan.likeness, 0.01) ** 2
-            draws = *mixes(length, number, sets), *_slopes(number, 16 if sets else 64, gentle)
+            draws = *mixes(length, number, sets), *_slopes(number, 8 if sets else 64, gentle)
             setting = by_row(values), *draws, self.lag_table, plan.angle, self.search
             for k, kind in enumerate(barriers.kinds):
                 paths.follow_pool(*setting, kind, self.tally[k], self.totals[k])
@@ -138,7 +140,7 @@ class _Simulation:
                 np.concatenate([values, values[:1]]),
                 *mixes(length, number, 2 * sets),
                 *(lags.edges, lags.stops, lags.stop_of),
-                *(plan.angle, gap, barriers.window_levels, self.counts),
+                *(plan.angle, gap, barriers.window_levels, 1 if number else 8, self.counts),
             )
 
     def passages(self) -> Array:
@@ -146,8 +148,7 @@ class _Simulation:
         edges, inside = self.plan.lags.edges, self.barriers.inside
         found = np.zeros((5, len(edges), len(inside)))
         found[4] = np.inf
-        summed = self.tally.cumsum(axis=3)
-        hazard.from_paths(summed, self.totals[0], self.rates, inside, edges, found[3:])
+        hazard.from_paths(self.tally, self.totals[0], self.rates, inside, edges, found[3:])
         first = self.rates.sum(axis=0) / inside
         hazard.merge(found[3:], self.counts, edges, self.plan.lags.stops[-1], first, found[:3])
         return found[:3]
@@ -157,8 +158,11 @@ def measure(
     frequency: Array, density: Array, duration: float, offset: float, accuracy: str
 ) -> Clumping:
     """Clumping at a barrier u with another at -(u + 2 `offset`), in units of RMS."""
-    effort, barriers = EFFORTS[accuracy], _barriers(offset)
+    effort = EFFORTS[accuracy]
     plan = make_plan(frequency, density, duration, offset < ONE_SIDED, effort.fineness)
+    # Windows do the low levels more cheaply, unless peaks are so alike that few windows differ.
+    alike = plan.likeness > 0.97 or plan.resolved < math.inf
+    barriers = _barriers(offset, 0.7 if alike or accuracy == "high" else 1.4)
     simulation, edges = _Simulation(plan, barriers), plan.lags.edges
     most = max(1, min(effort.pools, int(effort.samples / (WIDTH * len(plan.correlation)))))
     done, wanted, number = [0, 0], [1, 1], 0
@@ -171,26 +175,16 @@ def measure(
                 number + 1,
             )
         found = simulation.passages()
-        worst = hazard.worst_errors(found, barriers.levels, barriers.inside, edges, 1 / plan.rate)
+        price = simulation.price * done[1] / done[0]
+        setting = barriers.levels, barriers.inside, edges, 1 / plan.rate, effort.error, price
         # The first estimates of the error are rough, so they are followed only part of the way.
         wanted = [
-            have
-            if error <= effort.error
-            else min(
-                most, max(have + 1, min(4 * have, int(0.8 * have * (error / effort.error) ** 2)))
-            )
-            for have, error in zip(done, worst, strict=True)
+            min(most, have + math.ceil(have * min(0.6 * lack, 3)))
+            for have, lack in zip(done, hazard.shortfall(found, *setting), strict=True)
         ]
     table = _compact(found, edges, simulation.rates.sum(axis=0), 0.004 * effort.fineness)
-    return Clumping(
-        plan.step,
-        plan.haste,
-        plan.resolved,
-        plan.serves,
-        plan.rate / plan.step,
-        *table,
-        (*done, len(plan.correlation), plan.window, 1 / plan.rate, len(edges), len(table[0])),
-    )
+    rate = plan.rate / plan.step
+    return Clumping(plan.step, plan.haste, plan.resolved, plan.serves, rate, *table)
 
 
 def _compact(found: Array, edges: Array, rate: Array, slack: float) -> tuple[Array, Array, Array]:

@@ -32,10 +32,11 @@ def from_paths(
     """Fill the top rungs of `out[0]` with H and of `out[1]` with its error, where they are sound.
 
     F(t) = F(0) - rate E[min(return time, t)], and past the paths' window the hazard is constant.
-    `tally`, here summed along the rungs, and `rates` have one entry per barrier.
+    `tally` and `rates` have one entry per barrier.
     """
     bins, first = tally.shape[2] - 1, len(inside) - (tally.shape[3] - 1)
     alive, area, mixed = np.empty(WIDTH), np.empty(WIDTH), np.empty(WIDTH)
+    summed = np.empty((len(tally), bins, 2, WIDTH))
     for k in range(first, len(inside)):
         left = inside[k]
         for row in range(WIDTH):
@@ -45,10 +46,18 @@ def from_paths(
         for j in range(bins):
             for barrier in range(len(tally)):
                 for row in range(WIDTH):
-                    ended = rates[barrier, k] * tally[barrier, row, j, k - first, 0]
-                    time = rates[barrier, k] * tally[barrier, row, j, k - first, 1]
-                    alive[row] -= ended
-                    area[row] += time - ended * edges[j]
+                    ended, time = (
+                        tally[barrier, row, j, k - first, 0],
+                        tally[barrier, row, j, k - first, 1],
+                    )
+                    if k > first:
+                        ended, time = (
+                            ended + summed[barrier, j, 0, row],
+                            time + summed[barrier, j, 1, row],
+                        )
+                    summed[barrier, j, 0, row], summed[barrier, j, 1, row] = ended, time
+                    alive[row] -= rates[barrier, k] * ended
+                    area[row] += rates[barrier, k] * (time - ended * edges[j])
             for row in range(WIDTH):
                 area[row] += alive[row] * (edges[j + 1] - edges[j])
             passed, doubt = _ratio(area, totals)
@@ -70,7 +79,7 @@ def from_paths(
 def merge(
     paths: Array, counts: Array, edges: Array, stride: int, hazards: Array, out: Array
 ) -> None:
-    """Fill `out` with H, its error, and the share of the error's square due to the windows.
+    """Fill `out` with H, its error, and the windows' weight in it.
 
     Both estimates are weighted by their precision. Where neither has data left, the last
     hazard carries on; the first is `hazards`.
@@ -78,7 +87,7 @@ def merge(
     for k in range(paths.shape[2]):
         hazard = hazards[k]
         for j in range(1, len(edges)):
-            count, variance, own = paths[0, j, k], paths[1, j, k] ** 2, 0.0
+            count, variance, weight = paths[0, j, k], paths[1, j, k] ** 2, 0.0
             origin, starts, share, doubt = len(edges) if edges[j] < BRIEF else 0, 0.0, 0.0, 0.0
             for row in range(WIDTH if k < counts.shape[1] else 0):
                 starts += counts[origin, k, row]
@@ -92,28 +101,35 @@ def merge(
                 expected = max(0.5 * theory, min((doubt / share) ** 2, 1e3 * theory * odds))
                 weight = 1.0 if variance == np.inf else variance / (variance + expected)
                 count = (1 - weight) * count - weight * math.log(share)
-                own, variance = weight**2 * expected, weight * expected
+                variance = weight * expected
             earlier = out[0, j - 1, k]
             if variance == np.inf:
                 count = earlier + hazard * (edges[j] - edges[j - 1])
-                variance = own = (out[1, j - 1, k] + 0.2 * (count - earlier)) ** 2
+                variance, weight = (out[1, j - 1, k] + 0.2 * (count - earlier)) ** 2, 1.0
             out[0, j, k] = max(count, earlier * (1 + 1e-6), 1e-6 * hazards[k])
             out[1, j, k] = math.sqrt(variance)
-            out[2, j, k] = own / variance if variance > 0 else 0.0
+            out[2, j, k] = weight
             back = max(j - 4, 0)
             hazard = (out[0, j, k] - out[0, back, k]) / (edges[j] - edges[back])
 
 
 @kernel()
-def worst_errors(
-    merged: Array, levels: Array, inside: Array, edges: Array, cycle: float
+def shortfall(
+    merged: Array,
+    levels: Array,
+    inside: Array,
+    edges: Array,
+    cycle: float,
+    goal: float,
+    price: float,
 ) -> tuple[float, float]:
-    """The largest relative errors of a level that come mainly from paths, and from windows.
+    """By what fractions the paths and the windows must grow for levels to have the error `goal`.
 
-    All durations from three cycles on count, with p from 0.1 on. Below p = 0.5 and at the
-    fewest cycles, errors are taken relative to no less than 3 RMS.
+    Each point turns to whichever serves it more cheaply; `price` is the cost of the windows so
+    far over that of the paths. All durations from three cycles on count, with p from 0.1 on.
+    Below p = 0.5 and at the fewest cycles, errors are relative to no less than 3 RMS.
     """
-    of_paths, of_windows, count, last = 0.0, 0.0, np.empty(len(levels)), len(edges) - 1
+    paths, windows, count, last = 0.0, 0.0, np.empty(len(levels)), len(edges) - 1
     for j in range(1, last + 3):
         at, beyond = min(j, last), 4.0 ** max(j - last, 0)
         if edges[at] < 2.5 * cycle and j < last:
@@ -126,11 +142,12 @@ def worst_errors(
                 strict = count[k] < 0.8 and edges[at] * beyond > 4 * cycle
                 scale = max(levels[k], 1.0 if strict else 3.0)
                 error = merged[1, at, k] * beyond / count[k] / max(slope, 0.3) / scale
-                if merged[2, at, k] > 0.5:
-                    of_windows = max(of_windows, error)
+                lack, weight = (error / goal) ** 2 - 1, merged[2, at, k]
+                if weight > price * (1 - weight):
+                    windows = max(windows, lack / weight)
                 else:
-                    of_paths = max(of_paths, error)
-    return of_paths, of_windows
+                    paths = max(paths, lack / (1 - weight))
+    return paths, windows
 
 
 @kernel()

@@ -41,7 +41,7 @@ class Lags(NamedTuple):
 def lags_for(window: int, split: int) -> Lags:
     """The edges for a window. Each interval whose bit is set in `split` is cut in four."""
     coarse = EDGES[: EDGES.searchsorted(window) + FURTHER + 1]
-    cuts = [np.linspace(*coarse[j : j + 2], 5) for j in range(len(coarse)) if split >> j & 1]
+    cuts = [np.linspace(coarse[j], coarse[j + 1], 5) for j in range(len(coarse)) if split >> j & 1]
     edges = np.unique(np.concatenate([coarse, *cuts]).astype(np.int64))
     bins = int(edges.searchsorted(window))
     stride = max(16, 1 << (window // 6).bit_length() - 1)

@@ -71,7 +71,7 @@ def lag_table(r: Array, window: int, angle: float) -> tuple[Array, Array, float]
 
 
 @kernel()
-def sinusoid_fit(angle: float) -> tuple[float, float, float]:
+def sinusoid_fit(angle: float) -> tuple[np.float32, np.float32, np.float32]:
     """Factors from differences to a sinusoid's cosine and sine part, and their greatest ratio.
 
     Peaks slightly beyond half a step are let in, so that none falls between two fits.

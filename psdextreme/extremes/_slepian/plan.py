@@ -91,7 +91,7 @@ def _peak_fit(variance: Array, frequency: Array) -> tuple[float, float, float]:
 
 def _first_step(frequency: Array, density: Array, below: Array, fineness: float) -> float:
     """The longest step, in seconds, that resolves the peaks and leaves out only a faint ripple."""
-    edges = frequency[min(below.searchsorted(1 - 1e-12), len(below) - 1)] * _BANDS
+    edges = frequency[int(below[:-1].searchsorted(1 - 1e-12))] * _BANDS
     variance, centres = _cells(frequency, density, below, edges)[::-1], edges[::-1] * 2 ** (-1 / 16)
     tail, square = variance.cumsum(), (variance * centres**2).cumsum()
     lost = square - tail * (0.86 * centres) ** 2
@@ -218,7 +218,9 @@ def make_plan(
     The period is at least `length`. `duration` matters only where the memory outlasts the usual
     period, which then follows it.
     """
-    *spectrum, haste = _widened(frequency, *_running_variance(frequency, density), narrowest)
+    density, below = _running_variance(frequency, density)
+    frequency, density, below, haste = _widened(frequency, density, below, narrowest)
+    spectrum = frequency, density, below
     step, refined = _first_step(*spectrum, fineness), 0
     shortest, longest, room = 0.0, math.inf, 6 / math.sqrt(fineness)
     while True:

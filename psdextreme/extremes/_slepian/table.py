@@ -127,10 +127,10 @@ class ClumpTable:
 
     @classmethod
     def _of(cls, found: list[Clumping], offset: Array, true_rate: Array) -> "ClumpTable":
-        *own, edges, log_factor, error = zip(*(one[:8] for one in found), strict=True)
+        *own, edges, log_factor, error = zip(*found, strict=True)
         rows = np.array([len(part) for part in edges])
         ragged = map(np.concatenate, (edges, log_factor, error))
-        return cls(offset, true_rate, *map(np.array, own), rows, *ragged)
+        return cls(*[offset, true_rate, *map(np.array, own), rows, *ragged])
 
     @classmethod
     def _joined(cls, parts: list["ClumpTable"]) -> "ClumpTable":
@@ -144,7 +144,7 @@ class ClumpTable:
         rows = self.rows[index]
         kept = np.repeat(self._ends[index] - np.cumsum(rows), rows) + np.arange(rows.sum())
         own = (getattr(self, field.name)[index] for field in fields(self)[:8])
-        return ClumpTable(*own, self.edges[kept], self.log_factor[kept], self.error[kept])
+        return ClumpTable(*[*own, self.edges[kept], self.log_factor[kept], self.error[kept]])
 
     def updated(
         self,

@@ -20,7 +20,7 @@ STEPS, REACH = 64, 38
 
 
 @kernel()
-def _draw(state: Array, n: int) -> int:
+def _draw(state: Array, n: int) -> np.int64:
     """A whole number below `n`, from Knuth's 64-bit linear congruential generator."""
     state[0] = state[0] * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
     return np.int64((state[0] >> np.uint64(32)) * np.uint64(n) >> np.uint64(32))

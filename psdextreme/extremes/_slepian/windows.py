@@ -85,12 +85,13 @@ def count_windows(
     angle: float,
     gap: float,
     levels: Array,
+    thorough: int,
     counts: Array,
 ) -> None:
     """Add to `counts[j, rung, lane]` the windows of length `edges[j]` that pass no barrier.
 
     The opposite barrier lies `gap` beyond the level. Windows shorter than `BRIEF` are counted in
-    the first realisation only, whose count at length zero goes to the last row as well.
+    the first `thorough` mixes only, whose count at length zero goes to the last row as well.
     """
     stride, inner = stops[-1], len(stops) - 1
     blocks = (len(pool) - 1) // stride
@@ -100,7 +101,7 @@ def count_windows(
         _running_maxima(pool, mixes[mix], signs[mix], stops, angle, gap, partial)
         covered = 0
         for j in range(len(edges)):
-            if mix and 0 < edges[j] < BRIEF:
+            if mix >= thorough and 0 < edges[j] < BRIEF:
                 continue
             full = edges[j] // stride
             for block in range(blocks):
@@ -121,6 +122,6 @@ def count_windows(
                     break
                 at = (j * len(levels) + rung) * WIDTH
                 store(counts, at, load(counts, at) + even + odd)
-                if j == 0 and mix == 0:
+                if j == 0 and mix < thorough:
                     at += len(edges) * len(levels) * WIDTH
                     store(counts, at, load(counts, at) + even + odd)
