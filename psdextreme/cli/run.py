@@ -55,6 +55,9 @@ def run(
         write_load_cases(result, result.load_cases, folder / _LOAD_CASES)
     else:
         (folder / _LOAD_CASES).unlink(missing_ok=True)
-    if not report:
-        (folder / _REPORT).unlink(missing_ok=True)
+    (folder / _REPORT).unlink(missing_ok=True)
+    if report:
+        from psdextreme.report import write_report
+
+        write_report(result, folder / _REPORT)
     note(f"Results are in {folder}")

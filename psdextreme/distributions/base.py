@@ -3,8 +3,8 @@
 import copy
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from typing import Any, Self
+from collections.abc import Callable, Iterable, Iterator
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +13,9 @@ from psdextreme._channels import Key, Labels, LabelsLike, check_names, check_uni
 from psdextreme._checks import Array, PerChannel, Seed, frozen, probability, real, require
 from psdextreme.distributions._roots import first_root, narrow
 from psdextreme.errors import InputError
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 def log1mexp(log_p: Array) -> Array:
@@ -55,6 +58,8 @@ class Distribution(ABC):
     """
 
     __array_ufunc__ = None  # An array on the left defers to our own operators.
+    #: Whether the density is known to have kinks, which make integrals slow to converge.
+    _kinked = False
 
     def __init__(
         self, shape: tuple[int, ...], names: LabelsLike = None, units: LabelsLike = None
@@ -87,6 +92,22 @@ class Distribution(ABC):
         """The quantiles at normal scores, not yet broadcast, if a formula saves work."""
         return None
 
+    def _ingredients(self) -> Iterable["Distribution"]:
+        """The distributions that this one is made from."""
+        return ()
+
+    def _walk(self) -> Iterator["Distribution"]:
+        """This distribution and, at any depth, those that it is made from."""
+        yield self
+        for part in self._ingredients():
+            yield from part._walk()
+
+    def _unchecked(self, shape: tuple[int, ...], **attributes: object) -> Self:
+        """An unlabelled copy with other attributes, for channels that were checked before."""
+        other = object.__new__(type(self))
+        vars(other).update(vars(self), shape=shape, names=None, units=None, **attributes)
+        return other
+
     def _ppf(self, p: Array) -> Array:
         return self._invert(p, 1 - p)
 
@@ -116,8 +137,9 @@ class Distribution(ABC):
         """The quantile with `p` below and `q` above it, from whichever tail is the smaller."""
         upper = q < p
         if upper.all():
-            return self.isf(q)
-        return np.where(upper, self.isf(q), self.ppf(p)) if upper.any() else self.ppf(p)
+            return np.asarray(self.isf(q))
+        below = np.asarray(self.ppf(p))
+        return np.where(upper, self.isf(q), below) if upper.any() else below
 
     def _mean(self) -> ArrayLike:
         return self._moments()[0]
@@ -299,6 +321,18 @@ class Distribution(ABC):
 
     __rmul__ = __mul__
     __radd__ = __add__
+
+    def plot(self, **options: Any) -> "Axes":
+        """Draw the probability of passing each level, with the design point.
+
+        Parameters
+        ----------
+        **options
+            Those of `report.plot_exceedance`, such as `ax`.
+        """
+        from psdextreme.report import plot_exceedance
+
+        return plot_exceedance(self, **options)
 
     def __repr__(self) -> str:
         if self.shape:

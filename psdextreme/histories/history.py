@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +10,9 @@ from numpy.typing import ArrayLike
 from psdextreme._channels import Key, LabelsLike, check_names, check_units, locate, take
 from psdextreme._checks import Array, finite, frozen, positive, real, scalar
 from psdextreme.errors import InputError
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 def as_samples(values: ArrayLike) -> Array:
@@ -119,6 +122,18 @@ class History:
             units=self.units,
             start=self.start + rows.start / self.sample_rate,
         )
+
+    def plot(self, **options: Any) -> "Axes":
+        """Draw each channel against time.
+
+        Parameters
+        ----------
+        **options
+            Those of `report.plot_history`, such as `ax`.
+        """
+        from psdextreme.report import plot_history
+
+        return plot_history(self, **options)
 
     def __repr__(self) -> str:
         channels = f", {self.shape[0]} channels" if self.shape else ""

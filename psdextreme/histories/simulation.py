@@ -161,7 +161,7 @@ def simulate_maxima(
     for group in groups(spectrum):
         first, width = group.columns.start, group.columns.stop - group.columns.start
         if group.top:
-            rate, top = _sampling(group)
+            rate, top = sampling(group)
             source = group.source(rate, seconds * rate, top, translation)
             flaws[group.columns] = source.flaws
             for done in _fly(source, (*key, first), seconds * rate, extremes[group.columns]):
@@ -177,7 +177,7 @@ def simulate_maxima(
     return SimulatedMaxima(highest, lowest, auto.names, auto.units)
 
 
-def _sampling(group: Group) -> tuple[float, float]:
+def sampling(group: Group) -> tuple[float, float]:
     """A sample rate at which peaks can be interpolated, and the top of the band that matters."""
     auto = group.auto
     variance = np.atleast_1d(auto.moment(0))

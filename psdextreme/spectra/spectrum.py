@@ -2,7 +2,7 @@
 
 import math
 from functools import cached_property
-from typing import Any, Literal, TypeAlias
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,6 +23,9 @@ from psdextreme.errors import InputError
 from psdextreme.spectra import _lines, _loglog
 from psdextreme.spectra._lines import Limit
 from psdextreme.spectra.resolution import check_peaks
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 Interpolation: TypeAlias = Literal["linear", "loglog"]
 
@@ -349,6 +352,18 @@ class Spectrum:
         """
         if self.interpolation == "linear":
             check_peaks(self.frequency, self.density.reshape(len(self.frequency), -1), self.names)
+
+    def plot(self, **options: Any) -> "Axes":
+        """Draw the PSD with its cumulative RMS.
+
+        Parameters
+        ----------
+        **options
+            Those of `report.plot_spectrum`, such as `ax`.
+        """
+        from psdextreme.report import plot_spectrum
+
+        return plot_spectrum(self, **options)
 
     def __repr__(self) -> str:
         f = self.frequency

@@ -97,7 +97,7 @@ def details_of(condition: Condition, total: Total, chosen: list[str]) -> list[De
     ]
 
 
-def _for_plotting(spectrum: Spectrum) -> tuple[Array, Array, Array]:
+def for_plotting(spectrum: Spectrum) -> tuple[Array, Array, Array]:
     """Lines enough to draw the curve and its integral; thinning keeps the peaks and valleys."""
     frequency, density = spectrum.frequency, spectrum.density
     if len(frequency) < 200:
@@ -125,5 +125,5 @@ def spectra_of(condition: Condition, chosen: list[str]) -> list[Psd]:
         parts = condition.random.parts
         largest = np.argsort([-part.spectrum.rms[at] for part in parts])[:_MOST_PARTS]
         for part in (parts[k] for k in sorted(largest)):
-            found.append(Psd(name, condition.name, part.name, *_for_plotting(part.spectrum[at])))
+            found.append(Psd(name, condition.name, part.name, *for_plotting(part.spectrum[at])))
     return found

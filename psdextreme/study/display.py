@@ -96,19 +96,24 @@ def as_text(result: Result, *, limit: int | None = None, warnings: bool = True) 
 
 
 def as_html(result: Result, *, limit: int | None = None) -> str:
-    """The same as a fragment of a page, with every piece of text escaped."""
+    notes = _notes(result, limit, warnings=True)
+    return as_fragment(result.title, headline(result), _tables(result, limit), notes)
+
+
+def as_fragment(title: str, lead: str, tables: list[Table], notes: list[str]) -> str:
+    """A fragment of a page, for a notebook, with every piece of text escaped."""
 
     def tag(name: str, value: object) -> str:
         return f"<{name}>{html.escape(format_cell(value))}</{name}>"
 
-    parts = [f"<p>{tag('strong', result.title)}<br>{headline(result)}</p>"]
-    for table in _tables(result, limit):
+    parts = [f"<p>{tag('strong', title)}<br>{html.escape(lead)}</p>"]
+    for table in tables:
         head = "".join(tag("th", heading) for heading in table.header)
         body = "".join(f"<tr>{''.join(tag('td', v) for v in row)}</tr>" for row in table.rows)
         parts.append(
             f"<table>{tag('caption', table.caption)}<thead><tr>{head}</tr></thead>"
             f"<tbody>{body}</tbody></table>"
         )
-    parts += [tag("p", note) for note in _notes(result, limit, warnings=True)]
+    parts += [tag("p", note) for note in notes]
     # These classes keep a notebook from typesetting names that hold dollar signs.
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'

@@ -2,7 +2,7 @@
 
 import hashlib
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -10,6 +10,7 @@ from typing import Any
 from psdextreme._checks import suggestion
 from psdextreme._threads import Progress, threaded
 from psdextreme.errors import InputError
+from psdextreme.io.links import linked_files
 from psdextreme.io.paths import expand
 from psdextreme.study.records import InputFile
 
@@ -45,7 +46,11 @@ class Files:
             )
         return self.folder / os.path.expanduser(name.replace("\\", "/"))  # noqa: PTH111
 
-    def one(self, name: str) -> Path:
+    def _remember(self, path: Path, external: bool | None) -> None:
+        for file in [path, *(linked_files(path) if external else ())]:
+            self._states.setdefault(file, _state(file))
+
+    def one(self, name: str, *, external: bool | None = None) -> Path:
         path = self.locate(name)
         if not path.is_file():
             beside = [entry.name for entry in path.parent.glob("*") if entry.is_file()]
@@ -53,21 +58,24 @@ class Files:
                 f"there is no file {path}.{suggestion(path.name, beside)} "
                 "Paths start from the folder of the case file."
             )
-        self._states.setdefault(path, _state(path))
+        self._remember(path, external)
         return path
 
-    def many(self, patterns: list[str]) -> list[Path]:
+    def many(self, patterns: list[str], *, external: bool | None = None) -> list[Path]:
         """The files that names, patterns and folders stand for."""
         paths = expand([self.locate(pattern) for pattern in patterns])
+        self.remember(paths)
+        return paths
+
+    def remember(self, paths: Iterable[Path]) -> None:
         for path in filter(Path.is_file, paths):
             self._states.setdefault(path, _state(path))
-        return paths
 
     def read(self, reader: Callable[..., Any], name: str, **options: Any) -> Any:
         """What `reader` makes of a file. Conditions that share a file share one reading."""
         key = repr((reader.__name__, name, options))
         if key not in self._loaded:
-            self._loaded[key] = reader(self.one(name), **options)
+            self._loaded[key] = reader(self.one(name, external=options.get("external")), **options)
         return self._loaded[key]
 
     def _record(self, path: Path) -> InputFile:

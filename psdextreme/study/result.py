@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,6 +12,9 @@ from psdextreme.io.atomic import PathLike
 from psdextreme.study.quantities import QUANTITIES, WITH_MARGIN, WORST
 from psdextreme.study.records import ConditionInfo, Detail, Ellipse, InputFile, Matrix, Notice, Psd
 from psdextreme.study.sides import sign_of
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 def as_rows(columns: dict[str, Array]) -> list[dict[str, Any]]:
@@ -182,6 +185,22 @@ class Result:
             ".txt": tables.write_text,
         }
         writers[choice("the suffix of path", Path(path).suffix.lower(), writers)](self, path)
+
+    def plot(
+        self, channel: str | int | tuple[str, str], kind: str = "exceedance", **options: Any
+    ) -> "Axes":
+        """Draw one of the plots of the loads report.
+
+        Parameters
+        ----------
+        channel, kind
+            As for `report.plot_result`.
+        **options
+            Those of `report.plot_result`, such as `ax`.
+        """
+        from psdextreme.report import plot_result
+
+        return plot_result(self, channel, kind, **options)
 
     def __repr__(self) -> str:
         from psdextreme.study.display import as_text

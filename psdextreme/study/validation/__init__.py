@@ -1,0 +1,1 @@
+"""A case's predictions against simulated or given time histories."""
