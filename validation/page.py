@@ -19,7 +19,7 @@ _COLUMNS = [
 #: What the five reports print that cannot be recomputed, and why.
 UNCHECKED = {
     "Merchant, section 4.3": "The chi-square statistics need his analogue records.",
-    "Merchant, section 4.2": "The samples of 200 and 2000 behind the uncensored fits are not given.",
+    "Merchant, section 4.2": "The samples behind the uncensored fits are not given.",
     "Hayes, chapters III and IV": "The fits, and the ranks of the families, need data that are not "
     "printed. The buckling coefficient was read from a cross-plot, and is taken as given.",
     "Hayes, table 5-1": "Its first and last pages are illegible in the copy that was used.",

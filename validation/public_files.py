@@ -1,12 +1,13 @@
-"""Published results for public data, which are not ours to keep in the repository."""
+"""Published results for public data, and long simulations. Neither is kept in the repository."""
 
+import itertools
 import os
 from collections.abc import Iterator
 from pathlib import Path
 
 import h5py
 
-from psdextreme import CrossSpectrum, Transfer, fit, read_sample, response_psd
+from psdextreme import CrossSpectrum, Spectrum, Transfer, fit, limit_load, read_sample, response_psd
 from psdextreme.errors import collect_warnings
 from psdextreme.estimation import basis_value
 from validation.check import Check
@@ -57,6 +58,22 @@ def _samples(samples: Path) -> Iterator[Check]:
             yield Check(source, quantity, value, ours, allowed, relative=True)
 
 
+def _brute_force(path: Path) -> Iterator[Check]:
+    """The 99% point of each spectrum, to 1% and two standard errors of the reference."""
+    with h5py.File(path) as file:
+        column = list(file.attrs["p"]).index(0.99)
+        for (name, group), side in itertools.product(file.items(), ("max", "abs")):
+            spectrum = Spectrum(group["frequency"][()], group["density"][()])
+            load = limit_load(spectrum, 1.0, side=side)  # type: ignore[arg-type]
+            truth, error = (group[key][:, column] for key in (side, f"{side}_standard_error"))
+            for cycles, value, doubt in zip(file.attrs["cycles"], truth, error, strict=True):
+                ours = load.at(cycles / group.attrs["zero_crossing_rate"]).ppf(0.99) / spectrum.rms
+                quantity = f"{side} in RMS, {cycles:g} cycles, p = 0.99"
+                yield Check(f"{name}, brute force", quantity, value, ours, 0.01 * value + 2 * doubt)
+
+
 def checks(data: Path) -> Iterator[Check]:
     yield from _beam(data / "nastran" / "nastran95_beam.h5")
     yield from _samples(data / "samples")
+    if (reference := data.parent / "reference" / "largest_value.h5").exists():
+        yield from _brute_force(reference)

@@ -53,6 +53,7 @@ def validate(
     0 if the prediction passes and 1 if it is rejected. --channels chooses among the case's
     channels.
     """
+    from psdextreme.io.atomic import protect_inputs
     from psdextreme.study import validate_case
     from psdextreme.study.validation.outcome import as_text
 
@@ -66,6 +67,8 @@ def validate(
     else:
         echo(as_text(found, limit=_SHOWN, warnings=False))
     page = (output or case.with_name(f"{case.stem}-results")) / "validation.html"
+    protect_inputs(page, found.input_paths)
+    page.unlink(missing_ok=True)  # An earlier verdict must not pass for this one.
     if report:
         from psdextreme.report import write_report
 

@@ -22,6 +22,8 @@ class Density(NamedTuple):
     frequency: Array
     density: Array
     cumulative_rms: Array
+    #: Its number among the line styles, if not its place in the plot.
+    style: int | None = None
 
 
 class Curve(NamedTuple):
@@ -30,12 +32,15 @@ class Curve(NamedTuple):
     label: str
     levels: Array
     exceedance: Array
+    style: int | None = None
+    #: Below this probability the curve is dotted, as the data do not reach there.
+    reach: float = 0.0
 
 
 def _frequency_range(spectra: Sequence[Density]) -> tuple[float, float] | None:
     """The band with power, less a sliver of the variance next to 0 Hz, which has no logarithm."""
     lows, highs = [], []
-    for _, f, density, rms in spectra:
+    for _, f, density, rms, _ in spectra:
         if rms[-1] > 0:
             live = np.flatnonzero(density > 0)
             first = max(np.searchsorted(rms, 0.03 * rms[-1]) - 1, np.searchsorted(f, 0, "right"))
@@ -56,8 +61,8 @@ def draw_spectra(ax: Axes, spectra: Sequence[Density], unit: str, cumulative: bo
     top = max(entry.density.max() for entry in spectra)
     shown = [entry.density[(entry.frequency >= band[0]) & (entry.density > 0)] for entry in spectra]
     bottom = max(np.concatenate([*shown, [top]]).min() / 3, top / 10**_DECADES_SHOWN)
-    for number, (label, f, density, rms) in enumerate(spectra):
-        style, kept = axes.line_style(number), f > 0
+    for number, (label, f, density, rms, own) in enumerate(spectra):
+        style, kept = axes.line_style(number if own is None else own), f > 0
         total = f"RMS {format_number(rms[-1], 4)}"
         text = f"{literal(label)}, {total}" if label else total
         ax.plot(f[kept], np.maximum(density[kept], bottom / 10), label=text, lw=1.3, **style)
@@ -85,9 +90,14 @@ def draw_exceedance(
     unit: str,
 ) -> None:
     """Curves, and labelled levels at one probability, of which the first stands out."""
-    for number, (label, levels, exceedance) in enumerate(curves):
-        width = 1.4 if number else 2.0
-        ax.plot(levels, exceedance, label=literal(label), lw=width, **axes.line_style(number))
+    for number, (label, levels, exceedance, own, reach) in enumerate(curves):
+        style = axes.line_style(number if own is None else own) | {"lw": 1.4 if number else 2.0}
+        last = np.count_nonzero(exceedance >= reach)
+        ax.plot(levels[:last], exceedance[:last], label=literal(label), **style)
+        if last < len(levels):
+            ax.plot(
+                levels[last - 1 :], exceedance[last - 1 :], **style | {"linestyle": (0, (1, 1))}
+            )
     if probability is not None:
         ax.axhline(1 - probability, color=GREY, lw=0.8, linestyle=(0, (4, 3)))
         for number, (label, level) in enumerate(points):
@@ -165,9 +175,9 @@ def draw_models(ax: Axes, limits: Mapping[str, float], side: str, unit: str) -> 
         place: dict[str, Any] = {"xytext": (4, 0), "textcoords": "offset points", "va": "center"}
         ax.annotate(text, (max(shift, 0), row), fontsize="small", **place)
     span = np.ptp(away) or 1.0
-    ax.set_yticks(rows, [name.replace("_", "\n") for name in names], linespacing=0.85)
+    ax.set_yticks(rows, [name.replace("_", "\n") for name in names], linespacing=1.0)
     ax.set(xlim=(away.min() - 0.06 * span, away.max() + 0.6 * span), ylim=(len(rows) - 0.4, -0.6))
-    ax.set_xlabel(with_unit("← milder    difference    more severe →", "%" if relative else unit))
+    ax.set_xlabel(with_unit("difference", "%" if relative else unit) + ", unsafe to the left")
     ax.yaxis.grid(False)
 
 

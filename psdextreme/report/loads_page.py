@@ -1,6 +1,5 @@
 """The loads report of a case."""
 
-import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
@@ -11,7 +10,7 @@ import numpy as np
 from psdextreme._checks import Array
 from psdextreme.report.axes import SIDE_WORDS
 from psdextreme.report.page import Column, Picture, Table, picture
-from psdextreme.report.result_plots import KINDS, View, draw_ellipse
+from psdextreme.report.result_plots import KINDS, View, draw_ellipse, reach_of
 from psdextreme.study.display import headline, notice_text
 from psdextreme.study.quantities import QUANTITIES
 from psdextreme.study.records import InputFile, Notice
@@ -61,7 +60,9 @@ def _columns(result: Result, wanted: Sequence[str], found: dict[str, Array]) -> 
         heading, meaning = QUANTITIES.get(key, (key, ""))
         heading = f"{percent(result.confidence)} bound" if key == "bound" else heading
         style = "num" * (key in QUANTITIES) + " key" * (key == "design")
-        columns[key] = Column(heading, "name" if key == "channel" else style, meaning)
+        columns[key] = Column(
+            heading, "name" if key in ("channel", "condition") else style, meaning
+        )
     return columns
 
 
@@ -96,7 +97,7 @@ class _Report:
         found = {key: values[kept] for key, values in self.envelope.items()}
         columns = _columns(self.result, ("channel", "unit", "side", *wanted), found)
         if "condition" in columns:
-            columns["condition"] = Column("governing condition")
+            columns["condition"] = Column("governing condition", "name")
         table = Table(name, list(columns.values()), notes=self.warnings * warned)
         channels = found["channel"]
         for k, (cells, short) in enumerate(zip(_rows(columns, found), _short(found), strict=True)):
@@ -126,11 +127,15 @@ class _Report:
                     continue
                 words = [SIDE_WORDS[view.side]] * (len(views) > 1 and kind != "spectrum")
                 if kind not in ("exceedance", "spectrum") and len(result.conditions) > 1:
-                    words.append(detail.condition)
+                    minor = detail is not view.details[0]
+                    words.append(detail.condition + ", which does not govern" * minor)
+                drawn = {"exceedance": view.details, "parts": [detail]}.get(kind, [])
+                if any(map(reach_of, drawn)):
+                    words.append("dotted where worse runs are to be expected")
                 if kind == "models":
                     words.append("random part alone")
                 if kind == "maxima" and not detail.family:
-                    words.append("superposed as they are, not as fitted")
+                    words.append("the estimate uses the runs, not the fit")
                 yield picture(_TITLES[kind], "; ".join(words), partial(view.draw, kind))
 
     def _shares(self, name: str) -> Iterator[tuple[str, list[tuple[str, float]]]]:
@@ -194,10 +199,6 @@ def loads_content(result: Result) -> dict[str, Any]:
     }
     channels = [report.channel(position) for position in report.plotted]
     shown = [*filter(None, tables.values()), *(channel["table"] for channel in channels)]
-    conditions = [
-        (c.name, "" if math.isnan(c.duration) else f"{c.duration:g}", c.runs or "", c.method)
-        for c in result.conditions
-    ]
     return {
         "result": result,
         "title": result.title,
@@ -211,7 +212,6 @@ def loads_content(result: Result) -> dict[str, Any]:
             picture(f"{e.first} and {e.second}", e.condition, partial(draw_ellipse, result, e))
             for e in result.ellipses[:_MOST_ELLIPSES]
         ],
-        "conditions": conditions,
         "terms": {c.heading: c.meaning for table in shown for c in table.columns if c.meaning},
         "inputs": inputs_table(result.inputs),
     }

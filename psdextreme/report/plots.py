@@ -13,7 +13,7 @@ from psdextreme import _checks, estimation
 from psdextreme._channels import Labels, name_of
 from psdextreme._checks import SIDES, Array, Side, choice, finite, scalar
 from psdextreme.distributions.operands import as_distribution
-from psdextreme.errors import InputError
+from psdextreme.errors import InputError, collect_warnings
 from psdextreme.histories import History
 from psdextreme.report import axes, drawing
 from psdextreme.report.drawing import Curve, Density
@@ -122,7 +122,7 @@ def fit_with_band(
 ) -> dict[str, Array]:
     """Levels of a fit and, where the family has them, of its bounds, keyed as in a `Detail`."""
     curves = {"fit": levels_of(estimation.fit(sample, family, side=side), exceedance, side)}
-    with suppress(InputError):
+    with suppress(InputError), collect_warnings():  # The unsafe side of the band is wanted too.
         for key, level in (("fit_near", 1 - confidence), ("fit_far", confidence)):
             curves[key] = estimation.tolerance_bound(
                 sample, family, p=1 - exceedance, confidence=level, side=side

@@ -68,17 +68,28 @@ class View:
         assert detail is not None
         _KINDS[kind][1](axes.prepared(ax), self, detail)
 
+    def style(self, condition: str) -> int | None:
+        """A condition keeps its colour in all plots, as long as there are colours enough."""
+        names = [entry.name for entry in self.result.conditions]
+        return names.index(condition) if len(names) <= _MOST_CURVES else None
+
     def design_points(self, condition: str) -> list[tuple[str, float]]:
         design, estimate = self.value("design", condition), self.value("estimate", condition)
         return [("design load", design), *[("estimate", estimate)] * (design != estimate)]
 
 
+def reach_of(detail: Detail) -> float:
+    """The exceedance beyond which a superposition, which fits nothing, has no runs."""
+    return 0.5 / detail.runs if detail.runs > 1 and not detail.family else 0.0
+
+
 def _spectrum(ax: Axes, view: View, detail: Detail) -> None:
-    several = len(view.result.conditions) > 1
+    several, in_parts = len(view.result.conditions) > 1, any(psd.part for psd in view.spectra)
     spectra = [
         Density(
             ": ".join(filter(None, [psd.condition * several, psd.part])),
             *(psd.frequency, psd.density, psd.cumulative_rms),
+            None if in_parts else view.style(psd.condition),
         )
         for psd in view.spectra
     ]
@@ -88,7 +99,10 @@ def _spectrum(ax: Axes, view: View, detail: Detail) -> None:
 def _exceedance(ax: Axes, view: View, detail: Detail) -> None:
     several = len(view.result.conditions) > 1
     curves = [
-        Curve(entry.condition * several, entry.curves["total"], entry.exceedance)
+        Curve(
+            *(entry.condition * several, entry.curves["total"], entry.exceedance),
+            *(view.style(entry.condition), reach_of(entry)),
+        )
         for entry in view.details[:_MOST_CURVES]
     ]
     points = view.design_points(detail.condition)
@@ -96,15 +110,13 @@ def _exceedance(ax: Axes, view: View, detail: Detail) -> None:
 
 
 def _parts(ax: Axes, view: View, detail: Detail) -> None:
-    labels = {"total": "together", "transient": "transient alone", "random": "random alone"}
-    curves = [
-        Curve(label, detail.curves[key], detail.exceedance)
-        for key, label in labels.items()
-        if key in detail.curves
-    ]
+    curves = [Curve("total", detail.curves["total"], detail.exceedance, 0, reach_of(detail))]
+    for style, key in enumerate(("transient", "random"), 1):
+        if key in detail.curves:
+            curves.append(Curve(f"{key} alone", detail.curves[key], detail.exceedance, style))
     if "transient" not in detail.curves and detail.maxima is not None:
         levels, ranks = drawing.ranked(detail.maxima, view.side)
-        curves.insert(1, Curve("one run alone", levels, ranks / (detail.runs + 1)))
+        curves.insert(1, Curve("one run alone", levels, ranks / (detail.runs + 1), 1))
     points = view.design_points(detail.condition)
     drawing.draw_exceedance(ax, curves, points, view.result.probability, view.side, view.unit)
 
