@@ -38,7 +38,7 @@ def _limit_loads(elements: int) -> tuple[float, float, Array, Array]:
     return seconds, rms_seconds, load.mean(), load.error(0.99) / load.ppf(0.99)
 
 
-def measure(scale: int = 1, elements: int = 10_000) -> list[Row]:
+def measure(scale: int = 1, elements: int = 1000) -> list[Row]:
     elements *= scale
     megabytes, (seconds, rms_seconds, means, errors) = peak_memory(_limit_loads, elements)
 
@@ -54,13 +54,13 @@ def measure(scale: int = 1, elements: int = 10_000) -> list[Row]:
     assert abs(means[0] - maxima.mean()) < 4 * scatter
     return [
         Row(
-            f"largest von Mises stress, per element of {elements:,} (6 components, {MODES} modes)",
-            seconds / elements,
+            f"largest von Mises stress of {elements:,} elements (6 components, {MODES} modes)",
+            seconds,
             baseline=(
                 f"{MISSIONS} synthesised missions of {DURATION:g} s, scaled from {SIMULATED}",
-                simulating * MISSIONS / SIMULATED,
+                simulating * MISSIONS / SIMULATED * elements,
             ),
-            others={"RMS von Mises stress alone": rms_seconds / elements},
+            others={"RMS von Mises stress alone": rms_seconds, "per element": seconds / elements},
             peak_megabytes=megabytes,
             agreement=(
                 f"mean within {abs(means[0] - maxima.mean()) / scatter:.1f} standard errors of "

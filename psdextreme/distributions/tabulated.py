@@ -1,5 +1,7 @@
 """A smooth distribution through values on a ladder of levels."""
 
+from functools import cached_property
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -10,12 +12,13 @@ from psdextreme.distributions.families import log_sf_from_log_hazard
 
 def _rung(table: Array, column: Array, value: Array) -> Array:
     """For each value, the interval of its rising column that holds it, or the nearest."""
-    low = np.zeros(value.shape, np.intp)
-    last = len(table) - 2
-    for bit in reversed(range(last.bit_length())):
-        trial = np.minimum(low + (1 << bit), last)
-        low = np.where(table[trial, column] <= value, trial, low)
-    return low
+    rows, n = table.shape
+    flat, last = table.ravel(), column + (rows - 2) * n
+    low = column
+    for bit in reversed(range((rows - 2).bit_length())):
+        trial = np.minimum(low + (n << bit), last)
+        low = np.where(flat.take(trial) <= value, trial, low)
+    return low // n
 
 
 class Tabulated(Distribution):
@@ -36,6 +39,8 @@ class Tabulated(Distribution):
         F rises from it as a power.
     """
 
+    _kinked = True
+
     def __init__(
         self, levels: ArrayLike, log_hazard: ArrayLike, lower: ArrayLike = -np.inf
     ) -> None:
@@ -45,9 +50,9 @@ class Tabulated(Distribution):
             raise FloatingPointError("a table of exceedance probabilities is not finite.")
         self._lower = np.broadcast_to(lower, self.shape)
         self._bounded = bool(np.isfinite(lower).all())
-        self._levels = x.reshape(len(x), -1)
+        self._levels = np.ascontiguousarray(x.reshape(len(x), -1))
         # Gumbel's reduced variate, -y, is kept: it rises with the level.
-        reduced = -y.reshape(len(y), -1)
+        reduced = np.negative(y.reshape(len(y), -1), order="C")
         for k in range(len(y) - 2, -1, -1):
             np.minimum(reduced[k], reduced[k + 1] - 1e-9, out=reduced[k])
         self._reduced = reduced
@@ -56,24 +61,25 @@ class Tabulated(Distribution):
         column = np.arange(self._reduced.shape[1]).reshape(self.shape)
         return (column if self._levels.shape[1] > 1 else 0 * column), column
 
-    def _slope_at(self, k: Array) -> Array:
+    @cached_property
+    def _slopes(self) -> Array:
         """The parabola's slope through three neighbours, limited to keep the cubic monotone."""
-        at_x, at_y = self._columns()
-        middle = np.clip(k, 1, len(self._levels) - 2)
-        x0, x1, x2 = (self._levels[middle + i, at_x] for i in (-1, 0, 1))
-        y0, y1, y2 = (self._reduced[middle + i, at_y] for i in (-1, 0, 1))
-        left, right = (y1 - y0) / (x1 - x0), (y2 - y1) / (x2 - x1)
-        inner = (left * (x2 - x1) + right * (x1 - x0)) / (x2 - x0)
+        widths = np.diff(self._levels, axis=0)
+        secants = np.diff(self._reduced, axis=0) / widths
+        left, right = secants[:-1], secants[1:]
+        inner = (left * widths[1:] + right * widths[:-1]) / (widths[1:] + widths[:-1])
         inner = np.minimum(inner, 2.5 * np.minimum(left, right))
-        secant = np.where(k < middle, left, right)
-        return np.where(k == middle, inner, np.maximum(2 * secant - inner, 0.5 * secant))
+        first, last = (np.maximum(2 * secants[k] - inner[k], 0.5 * secants[k]) for k in (0, -1))
+        return np.vstack([first, inner, last])
 
     def _piece(self, k: Array) -> tuple[Array, ...]:
         """Start and width of interval `k`, and the cubic's coefficients in t from 0 to 1."""
         at_x, at_y = self._columns()
-        start, base = self._levels[k, at_x], self._reduced[k, at_y]
-        width, rise = self._levels[k + 1, at_x] - start, self._reduced[k + 1, at_y] - base
-        a, b = width * self._slope_at(k), width * self._slope_at(k + 1)
+        n_x, n_y = self._levels.shape[1], self._reduced.shape[1]
+        at_x, at_y = at_x + k * n_x, at_y + k * n_y
+        start, base = self._levels.take(at_x), self._reduced.take(at_y)
+        width, rise = self._levels.take(at_x + n_x) - start, self._reduced.take(at_y + n_y) - base
+        a, b = width * self._slopes.take(at_y), width * self._slopes.take(at_y + n_y)
         return start, width, base, a, 3 * rise - 2 * a - b, a + b - 2 * rise
 
     def _curve(self, x: Array) -> tuple[Array, Array]:

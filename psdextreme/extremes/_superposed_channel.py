@@ -66,7 +66,7 @@ class _Noise:
     """Realisations of the random load, long enough for the runs."""
 
     def __init__(self, curve: tuple[Array, Array], duration: float, high: bool) -> None:
-        fineness = 0.5 if high else 1.0
+        fineness = 0.25 if high else 0.5
         step = make_plan(*curve, 0.0, False, fineness).step
         length = 2 ** math.ceil(math.log2(np.clip(2 * duration / step, 2**12, 2**17)))
         plan = make_plan(*curve, min(duration / 8, 2**10 * step), False, fineness, length, 0.0)

@@ -56,7 +56,7 @@ class SuperposedLoad(SidedLoad):
     def _shifted(self) -> Distribution:
         return self._raised
 
-    def _take(self, index: int | Array) -> Distribution:
+    def _take(self, index: int | Array) -> "SuperposedLoad":
         loads = self._inner._take(index), self._raised._take(index)
         return SuperposedLoad(*loads, self.side, self._runs[..., index], self._noise[:, index])
 

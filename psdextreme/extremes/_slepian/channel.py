@@ -32,7 +32,7 @@ class Effort(NamedTuple):
     samples: float
 
 
-EFFORTS = {"standard": Effort(0.0028, 1.0, 64, 1e8), "high": Effort(0.0008, 0.25, 1000, 1e9)}
+EFFORTS = {"standard": Effort(0.003, 1.0, 64, 1e8), "high": Effort(0.0008, 0.25, 1000, 1e9)}
 
 
 class Clumping(NamedTuple):

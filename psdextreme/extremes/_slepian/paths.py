@@ -134,7 +134,7 @@ def follow(
             own_slope += STENCIL[k] * (y[origin + k + 1] - y[origin - k - 1])
         a = lift - sign * y[origin]
         b = np.float32(-slopes[path >> 1] - sign * own_slope / slope_rms)
-        rung = 0
+        rung = np.int64(0)
         level, guard = ladder[0], guards[0]
         for lag in range(0, window, WIDTH):
             at = lag // WIDTH * _ROW

@@ -97,10 +97,10 @@ def _first_step(frequency: Array, density: Array, below: Array, fineness: float)
     lost = square - tail * (0.86 * centres) ** 2
     matters = (tail > (0.002 * fineness) ** 2) & (lost > 0.01 * fineness * square[-1])
     step, variance = CUTOFF / edges[-1 - matters.argmax()], variance.copy()
-    per_peak = 7 / fineness**0.25
+    per_peak = 5.5 / fineness ** (1 / 3)
     for _ in range(4):
         _, peaks, misfit = _peak_fit(variance, np.minimum(centres * step, 0.9 * CUTOFF))
-        shrink = min(1 / (per_peak * peaks), (0.015 * fineness / max(misfit, 1e-30)) ** (1 / 3))
+        shrink = min(1 / (per_peak * peaks), (0.03 * fineness**1.5 / max(misfit, 1e-30)) ** (1 / 3))
         step *= min(shrink, 1.0)
         if shrink > 0.99:
             break
@@ -227,7 +227,7 @@ def make_plan(
         lines = _lines(*spectrum, step, length)
         r = _correlation(lines, length)
         rate, peaks, misfit = _peak_fit(lines, np.arange(len(lines)) / length)
-        memory = _memory(r, rate, 0.004 * fineness)
+        memory = _memory(r, rate, 0.008 * fineness**1.5)
         # Until a peak is resolved, its lines beat once per period instead of as they should.
         reach = length / 256 * step * haste if room * memory > length else math.inf
         if reach < math.inf and length >= USUAL:

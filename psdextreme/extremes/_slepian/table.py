@@ -213,5 +213,5 @@ class ClumpTable:
         scatter = self._table(duration, 1.0)[1] - y
         # Past the duration that is resolved, the truth lies between its level and this one.
         blur = y - self._table(np.minimum(duration, self.resolved))[1]
-        sampling = 0.001 * EFFORTS[accuracy].fineness * np.maximum(levels, 1) ** 2
+        sampling = 0.001 * math.sqrt(EFFORTS[accuracy].fineness) * np.maximum(levels, 1) ** 2
         return Tabulated(levels, y + np.sqrt(scatter**2 + blur**2 + sampling**2), -self.offset)

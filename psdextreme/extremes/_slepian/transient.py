@@ -21,7 +21,7 @@ STEPS, REACH = 64, 38
 
 @kernel()
 def _draw(state: Array, n: int) -> np.int64:
-    """A whole number below `n`, from Knuth's 64-bit linear congruential generator."""
+    """A whole number below `n`, from a 64-bit linear congruential generator."""
     state[0] = state[0] * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
     return np.int64((state[0] >> np.uint64(32)) * np.uint64(n) >> np.uint64(32))
 
@@ -98,7 +98,7 @@ def passage(
     """The probability that any sample passes `level`, and the variance of this estimate.
 
     Each mission is conditioned to pass at one sample, chosen by its chance in `sums`, and counts
-    with one over the number of samples that pass (Owen, Maximov and Chertkov, 2019). `r` is the
+    with one over the number of samples that pass. `r` is the
     autocorrelation from lag -`span` on.
     """
     n, first, second, places = profile.shape[1], 0.0, 0.0, np.empty(TERMS, np.int64)
