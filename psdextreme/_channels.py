@@ -63,9 +63,23 @@ def locate(key: Key, names: Labels, n: int) -> int | Array:
         return int(key) % n
     if isinstance(key, slice):
         return np.arange(*key.indices(n))
-    if any(isinstance(entry, str) for entry in key):
-        return np.arange(n)[_positions(key, names)]
-    return np.arange(n)[np.asarray(key) if len(key) else slice(0)]
+    if not isinstance(key, Iterable) or np.ndim(key) != 1:
+        raise IndexError(
+            f"channels are chosen by a name, a whole number, a slice or a list, not by {key!r}."
+        )
+    named = getattr(key, "dtype", np.dtype(object)).kind not in "biuf"
+    named = named and any(isinstance(entry, str) for entry in key)
+    index = _positions(key, names) if named else np.asarray(key)
+    if index.dtype == bool:
+        if index.size != n:
+            raise IndexError(f"the mask has {index.size} entries, but there are {n} channels.")
+        return np.flatnonzero(index)
+    if index.size and index.dtype.kind not in "iu":
+        raise IndexError(f"positions of channels must be whole numbers, not {index.dtype}.")
+    outside = (index < -n) | (index >= n)
+    if outside.any():
+        raise IndexError(f"there is no channel {index[outside][0]} among {n}.")
+    return index.astype(np.intp) % n
 
 
 class UnknownChannelError(InputError, KeyError):

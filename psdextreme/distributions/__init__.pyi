@@ -2,13 +2,13 @@ from .base import Distribution as Distribution
 from .compound import Largest as Largest
 from .compound import Mixture as Mixture
 from .compound import Smallest as Smallest
+from .empirical import BeyondSampleWarning as BeyondSampleWarning
+from .empirical import Empirical as Empirical
 from .families import GEV as GEV
 from .families import Gumbel as Gumbel
 from .families import Lognormal as Lognormal
 from .families import Normal as Normal
 from .families import Weibull as Weibull
 from .operands import UnitWarning as UnitWarning
-from .empirical import BeyondSampleWarning as BeyondSampleWarning
-from .empirical import Empirical as Empirical
 from .sums import combine as combine
 from .truncated import Truncated as Truncated

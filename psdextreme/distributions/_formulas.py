@@ -11,7 +11,8 @@ from psdextreme.distributions.base import log1mexp
 
 def standardise(x: ArrayLike, loc: ArrayLike, scale: ArrayLike) -> Array:
     """(x - loc) / scale, where a constant counts as reached at its own value."""
-    z = np.subtract(x, loc) / scale
+    z = np.subtract(x, loc, dtype=float)
+    z /= scale
     return z if np.all(scale) else np.where(np.isnan(z), np.inf, z)
 
 

@@ -19,6 +19,7 @@ from psdextreme.distributions import _rules
 from psdextreme.distributions._roots import first_root
 from psdextreme.distributions.base import Distribution
 from psdextreme.distributions.empirical import Empirical
+from psdextreme.distributions.families import _Family
 from psdextreme.distributions.transforms import part_at
 from psdextreme.errors import AccuracyWarning, warn
 
@@ -53,6 +54,8 @@ def at_scores(part: Distribution, scores: Array) -> Array:
 
 def is_rough(part: Distribution) -> bool:
     """Whether kinks or steps keep the trapezoid rule from most of this part's channels."""
+    if any(each._kinked for each in part._walk()):
+        return True
     x = at_scores(part, _rules.SCORES[:, None])
     low, high = at_scores(part, np.array([[-3.0], [3.0]]))
     trusted = _rules.trapezoid(special.ndtr(2 * (x - low) / (high - low) - 2))[1]
@@ -91,10 +94,23 @@ class Tail:
 
     def _given(self, x: Array, z: Array, channel: Array) -> Array:
         other = self.other if self._is_whole(channel) else part_at(self.other, channel)
-        return other._chance(z - x, self.upper)
+        return other._chance_of_rest(z, x, self.upper)
 
     def _is_whole(self, channel: Array) -> bool:
         return np.array_equal(channel, np.arange(len(self.doubt)))
+
+    def _over_at(self, scores: Array, channel: Array) -> Array:
+        """Quantiles at columns of scores. Points of one channel mostly ask for the same ones."""
+        if isinstance(self.over, _Family) or len(channel) < 2:
+            return at_scores(part_at(self.over, channel), self.way * scores)
+        ends = np.broadcast_to(scores[[0, -1]], (2, len(channel)))
+        keys = np.vstack([ends, channel if math.prod(self.over.shape) > 1 else 0 * channel])
+        order = np.lexsort(keys)
+        new = np.append(True, np.diff(keys[:, order]).any(axis=0))
+        first, place = order[new], np.empty_like(order)
+        place[order] = np.cumsum(new) - 1
+        distinct = scores[:, first] if scores.shape[1] > 1 else scores
+        return at_scores(part_at(self.over, channel[first]), self.way * distinct)[:, place]
 
     def probability(self, z: Array, channel: Array) -> Array:
         nodes = self.nodes if self._is_whole(channel) else self.nodes[:, channel]
@@ -106,7 +122,7 @@ class Tail:
         for halvings, scores in enumerate(_rules.MIDDLES, start=1):
             if not np.any(total[hard] > _rules.LEAST_TRUSTED):
                 break
-            x = at_scores(part_at(self.over, channel[hard]), self.way * scores[:, None])
+            x = self._over_at(scores[:, None], channel[hard])
             values = np.concatenate([values[:, ~trusted], self._given(x, z[hard], channel[hard])])
             total[hard], trusted = _rules.trapezoid(values, halvings)
             hard = hard[~trusted]
@@ -114,7 +130,7 @@ class Tail:
 
             def integrand(scores: Array, element: Array) -> tuple[Array, Array]:
                 level, chosen = z[hard[element]], channel[hard[element]]
-                x = at_scores(part_at(self.over, chosen), self.way * scores)
+                x = self._over_at(scores, chosen)
                 return self._given(x, level, chosen), rounding_share(x, level)
 
             total[hard], doubt = _rules.adaptive(integrand, total[hard])

@@ -1,6 +1,5 @@
 """A sum stored as a table, so that each further load costs one more integral, not a nested one."""
 
-import copy
 import math
 from collections.abc import Sequence
 
@@ -27,13 +26,27 @@ def _scores(pair: Pair, z: Array, channel: Array, centre: Array) -> Array:
     return np.where(upper, -1, 1) * special.ndtri(chance.reshape(z.shape)).clip(-38, 38)
 
 
+def _first_panels(edges: Array, window: Array | None) -> tuple[Array, Array, Array]:
+    """Start, end and channel of each panel between the edges, cut to the window."""
+    channel = np.broadcast_to(np.arange(edges.shape[1]), edges[1:].shape)
+    kept = np.ones(channel.shape, bool)
+    if window is not None:
+        cut = np.clip(edges, *window)
+        overlaps = cut[-1] - cut[0] > 1e-6 * (edges[3] - edges[1])
+        edges, kept = np.where(overlaps, cut, edges), (cut[1:] > cut[:-1]) | ~overlaps
+    return edges[:-1][kept], edges[1:][kept], channel[kept]
+
+
 class PartialSum(Distribution):
     """The normal score of a pair's sum, as polynomials on panels that halve until they fit.
 
     `parts` are all the loads that the pair holds. Beyond the panels the score goes on straight.
+    A `window` holds the lowest and the highest level that each channel will be asked about.
     """
 
-    def __init__(self, pair: Pair, parts: Sequence[Distribution]) -> None:
+    def __init__(
+        self, pair: Pair, parts: Sequence[Distribution], window: Array | None = None
+    ) -> None:
         super().__init__(pair.shape)
         n = math.prod(self.shape)
         edges = np.broadcast_to(sum(at_scores(part, _EDGES[:, None]) for part in parts), (5, n))
@@ -41,7 +54,7 @@ class PartialSum(Distribution):
             # An inverse that is computed as ppf(1 - q) is infinite from q = 1e-17 on.
             reach = edges[inner] + 4 * (edges[inner] - edges[2])
             edges = np.where((np.arange(5) == outer)[:, None] & np.isinf(edges), reach, edges)
-        low, high, channel = edges[:-1].ravel(), edges[1:].ravel(), np.tile(np.arange(n), 4)
+        low, high, channel = _first_panels(edges, window)
         finest = 1e-30 * (edges[3] - edges[1])
         kept, doubt = [], np.zeros(n, bool)
         while channel.size:
@@ -102,6 +115,4 @@ class PartialSum(Distribution):
         return self._own[2], self._own[3]
 
     def _take(self, index: int | Array) -> Distribution:
-        other = copy.copy(self)
-        vars(other).update(_own=tuple(own[index] for own in self._own), shape=np.shape(index))
-        return other
+        return self._unchecked(np.shape(index), _own=tuple(own[index] for own in self._own))

@@ -4,7 +4,7 @@ import copy
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -31,6 +31,17 @@ def parameters(**given: Array) -> list[Array]:
         raise InputError(f"each parameter must be one number or one per channel, but {found}.")
     shape = np.broadcast_shapes(*shapes.values())
     return [frozen(np.broadcast_to(value.copy(), shape)) for value in given.values()]
+
+
+class Runs(NamedTuple):
+    """A finite set of runs behind a distribution, which therefore lacks part of its tail."""
+
+    size: int
+    #: The least tail probability of the whole that the runs can show, and their range in it.
+    finest: ArrayLike
+    span: ArrayLike
+    #: False where a random load is superposed on the runs.
+    raw: bool = True
 
 
 class Distribution(ABC):
@@ -88,6 +99,10 @@ class Distribution(ABC):
         """`sf` or `cdf` in an integrand. An override must be faster and just as accurate."""
         return np.exp(self._logsf(x) if upper else self._logcdf(x))
 
+    def _chance_of_rest(self, total: Array, x: Array, upper: bool) -> Array:
+        """`_chance` at ``total - x``, where `x` is by far the larger array."""
+        return self._chance(total - x, upper)
+
     def _at_scores(self, scores: Array) -> Array | None:
         """The quantiles at normal scores, not yet broadcast, if a formula saves work."""
         return None
@@ -101,6 +116,9 @@ class Distribution(ABC):
         yield self
         for part in self._ingredients():
             yield from part._walk()
+
+    def _runs_behind(self) -> list[Runs]:
+        return [runs for part in self._ingredients() for runs in part._runs_behind()]
 
     def _unchecked(self, shape: tuple[int, ...], **attributes: object) -> Self:
         """An unlabelled copy with other attributes, for channels that were checked before."""

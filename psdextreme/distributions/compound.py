@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from psdextreme._checks import Array, non_negative, positive
-from psdextreme.distributions.base import Distribution, log1mexp, parameters
+from psdextreme.distributions.base import Distribution, Runs, log1mexp, parameters
+from psdextreme.distributions.empirical import RestsOnSamples
 from psdextreme.distributions.operands import align, as_distribution
 from psdextreme.distributions.transforms import Delegate, part_at
 from psdextreme.errors import InputError
@@ -33,7 +34,7 @@ def _at_log_cdf(part: Distribution, log_p: Array) -> Array:
     return part._quantile(p, q)
 
 
-class Largest(Distribution):
+class Largest(RestsOnSamples):
     """The largest of independent quantities.
 
     Parameters
@@ -93,6 +94,19 @@ class Largest(Distribution):
     def _take(self, index: int | Array) -> Distribution:
         return Largest(*(part_at(part, index) for part in self.parts), repeats=self.repeats[index])
 
+    def _ingredients(self) -> Sequence[Distribution]:
+        return self.parts
+
+    def _runs_behind(self) -> list[Runs]:
+        found = []
+        for part in self.parts:
+            for runs in part._runs_behind():
+                # Runs far below another part would not govern, whatever their tail.
+                behind = _highest(each.median() for each in self.parts) - part.median()
+                span = np.where(behind / 3 < runs.span, runs.span, 0.0)
+                found.append(runs._replace(finest=self.repeats * runs.finest, span=span))
+        return found
+
 
 def _precise_logcdf(part: Distribution, x: Array) -> Array:
     """ln F, from the upper tail where ln F itself may have been rounded to zero."""
@@ -116,7 +130,7 @@ class Smallest(Delegate):
         super().__init__(-Largest(*(-as_distribution(part) for part in parts), repeats=repeats))
 
 
-class Mixture(Distribution):
+class Mixture(RestsOnSamples):
     """A quantity that follows one of several distributions, chosen at random.
 
     Parameters
@@ -170,6 +184,16 @@ class Mixture(Distribution):
 
     def _take(self, index: int | Array) -> Distribution:
         return Mixture([part_at(part, index) for part in self.parts], self.weights)
+
+    def _ingredients(self) -> Sequence[Distribution]:
+        return self.parts
+
+    def _runs_behind(self) -> list[Runs]:
+        return [
+            runs._replace(finest=weight * runs.finest)
+            for part, weight in zip(self.parts, self.weights, strict=True)
+            for runs in part._runs_behind()
+        ]
 
 
 def check_weights(name: str, weights: ArrayLike, n: int) -> Array:

@@ -1,6 +1,5 @@
 """The distribution of a raw sample."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from psdextreme._channels import Labels, LabelsLike, flagged
 from psdextreme._checks import Array, PerChannel, Seed, finite, frozen
-from psdextreme.distributions.base import Distribution
+from psdextreme.distributions.base import Distribution, Runs
 from psdextreme.errors import InputError, PsdextremeWarning, warn
 
 
@@ -28,21 +27,17 @@ def count_up_to(table: Array, start: Array, length: ArrayLike, x: Array) -> Arra
 class RestsOnSamples(Distribution):
     """Warns when a user asks for a quantile that raw samples among its parts cannot supply."""
 
-    def _samples(self) -> Sequence["Empirical"]:
-        raise NotImplementedError
-
     def _at_probability(self, name: str, value: ArrayLike, upper: bool) -> PerChannel:
         x = super()._at_probability(name, value, upper)
-        p = np.broadcast_to(value, np.shape(x))
-        rarity = np.where((p > 0) & (p < 1), np.minimum(p, 1 - p), 0.5)
-        for sample in self._samples():
-            beyond = rarity * sample.n_runs < 1 - 1e-9
+        for runs in (runs for runs in self._runs_behind() if runs.raw):
+            p = np.broadcast_to(np.asarray(value, float), np.shape(x))
+            rarity = np.minimum(p, 1 - p)
+            beyond = (rarity > 0) & (rarity / runs.finest < 1 - 1e-9)
             if beyond.any():
-                low, high = sample.support()
                 # A sample that is narrow beside the other parts does not shape the tail.
-                beyond = beyond & (high - low > 0.1 * np.abs(x - self.median()))
+                beyond = beyond & (runs.span > 0.1 * np.abs(x - self.median()))
                 if beyond.any():
-                    _warn_beyond(beyond, rarity, sample.n_runs, self.shape, self.names)
+                    _warn_beyond(beyond, rarity, runs.size, self.shape, self.names)
                     break
         return x
 
@@ -54,9 +49,11 @@ class RestsOnSamples(Distribution):
         # The far quantiles that other distributions take as brackets are no cause for a warning.
         at, upper = super()._at_probability, q < p
         if upper.all():
-            return at("q", q, True)
-        above: Array = at("q", np.where(upper, q, 0.5), True)
-        return np.where(upper, above, np.asarray(at("p", p, False)))
+            return np.asarray(at("q", q, True))
+        below = np.asarray(at("p", np.where(upper, 0.5, p), False))
+        return (
+            np.where(upper, at("q", np.where(upper, q, 0.5), True), below) if upper.any() else below
+        )
 
 
 def _warn_beyond(
@@ -112,8 +109,9 @@ class Empirical(RestsOnSamples):
         """The values of each channel in rising order."""
         return self._table[np.add.outer(np.arange(self.n_runs), self._start)]
 
-    def _samples(self) -> Sequence["Empirical"]:
-        return (self,)
+    def _runs_behind(self) -> list[Runs]:
+        low, high = self._support()
+        return [Runs(self.n_runs, 1 / self.n_runs, high - low)]
 
     def _rank(self, x: Array) -> Array:
         return count_up_to(self._table, self._start, self.n_runs, x)
@@ -143,10 +141,8 @@ class Empirical(RestsOnSamples):
         return sample.mean(axis=0), sample.var(axis=0)
 
     def _take(self, index: int | Array) -> Distribution:
-        other = object.__new__(Empirical)
         start = np.asarray(self._start[index])
-        vars(other).update(vars(self), _start=start, shape=start.shape, names=None, units=None)
-        return other
+        return self._unchecked(start.shape, _start=start)
 
     def _affine(self, scale: ArrayLike, shift: ArrayLike) -> Distribution:
         moved: Any = super()._affine(scale, shift)

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from psdextreme._channels import LabelsLike
-from psdextreme._checks import Array, finite, non_negative, positive
+from psdextreme._checks import Array, finite, frozen, non_negative, positive
 from psdextreme.distributions._formulas import (
     log_sf_from_log_hazard,
     modulus_for_variation,
@@ -27,7 +27,9 @@ class _Family(Distribution):
     _fields: ClassVar[tuple[str, ...]]
 
     def _take(self, index: int | Array) -> Self:
-        return type(self)(*(getattr(self, name)[index] for name in self._fields))
+        arrays = {name: own for name, own in vars(self).items() if isinstance(own, np.ndarray)}
+        chosen = {name: frozen(np.asarray(own[index])) for name, own in arrays.items()}
+        return self._unchecked(np.shape(index), **chosen)
 
     def __repr__(self) -> str:
         if self.shape:
@@ -52,7 +54,9 @@ class _LocationScale(_Family):
 
     def _x(self, z: ArrayLike) -> Array:
         offset = self.scale * z
-        return self.loc + (offset if self.scale.all() else np.where(self.scale > 0, offset, 0.0))
+        offset = offset if self.scale.all() else np.where(self.scale > 0, offset, 0.0)
+        offset += self.loc
+        return offset
 
     def _logpdf(self, x: Array) -> Array:
         return rescale_density(self._standard_logpdf(self._z(x)), x, self.loc, self.scale)
@@ -372,8 +376,9 @@ class Weibull(_LocationScale):
         return -(np.maximum(self._z(x), 0) ** self.modulus)
 
     def _chance(self, x: Array, upper: bool) -> Array:
-        log_sf = self._logsf(x)
-        return np.exp(log_sf) if upper else -np.expm1(log_sf)
+        y = np.asarray(self._z(x))  # In place from here on: fresh memory costs more than the power.
+        np.negative(np.power(np.maximum(y, 0, out=y), self.modulus, out=y), out=y)
+        return np.exp(y, out=y) if upper else np.negative(np.expm1(y, out=y), out=y)
 
     def _at_scores(self, scores: Array) -> Array:
         return self._x((-special.log_ndtr(-scores)) ** (1 / self.modulus))

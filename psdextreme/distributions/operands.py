@@ -6,72 +6,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from psdextreme._channels import Labels
-from psdextreme._checks import Array, finite, suggestion
-from psdextreme.distributions.base import Distribution, parameters
+from psdextreme._checks import finite, suggestion
+from psdextreme.distributions._foreign import _SciPy
+from psdextreme.distributions.base import Distribution
 from psdextreme.distributions.families import Normal
 from psdextreme.errors import InputError, PsdextremeWarning, warn
 
 
 class UnitWarning(PsdextremeWarning):
     """Quantities that are combined carry different unit labels."""
-
-
-class _SciPy(Distribution):
-    """A continuous SciPy distribution, frozen or of the newer kind, with our interface."""
-
-    def __init__(self, wrapped: Any, name: str = "distribution") -> None:
-        with np.errstate(all="ignore"):
-            median = np.asarray(wrapped.median())
-        if np.isnan(median).any():
-            raise InputError(f"{name} has parameters for which SciPy gives no distribution.")
-        self.wrapped = wrapped
-        self._newer = hasattr(wrapped, "icdf")
-        super().__init__(parameters(**{name: median})[0].shape)
-
-    def _logcdf(self, x: Array) -> Array:
-        return self._settle_ends(self.wrapped.logcdf(x), x, -np.inf, 0.0)
-
-    def _logsf(self, x: Array) -> Array:
-        method = self.wrapped.logccdf if self._newer else self.wrapped.logsf
-        return self._settle_ends(method(x), x, 0.0, -np.inf)
-
-    def _logpdf(self, x: Array) -> Array:
-        return self._settle_ends(self.wrapped.logpdf(x), x, -np.inf, -np.inf)
-
-    def _settle_ends(self, value: Array, x: Array, low: float, high: float) -> Array:
-        """Some of SciPy's formulas overflow to NaN far out in a tail."""
-        lost = np.isnan(value)
-        if not lost.any():
-            return value
-        return np.where(lost, np.where(x < self.wrapped.median(), low, high), value)
-
-    def _ppf(self, p: Array) -> Array:
-        return (self.wrapped.icdf if self._newer else self.wrapped.ppf)(p)
-
-    def _isf(self, q: Array) -> Array:
-        return (self.wrapped.iccdf if self._newer else self.wrapped.isf)(q)
-
-    def _support(self) -> tuple[Array, Array]:
-        return self.wrapped.support()
-
-    def _mean(self) -> Array:
-        return self.wrapped.mean()
-
-    def _var(self) -> Array:
-        return self.wrapped.variance() if self._newer else self.wrapped.var()
-
-    def _take(self, index: int | Array) -> Distribution:
-        if self._newer:
-            raise InputError(
-                "channels cannot be selected from this kind of SciPy distribution. "
-                "Use a frozen one, such as scipy.stats.norm(loc, scale)."
-            )
-
-        def chosen(value: Any) -> Array:
-            return np.broadcast_to(value, self.shape)[index]
-
-        keywords = {name: chosen(value) for name, value in self.wrapped.kwds.items()}
-        return _SciPy(self.wrapped.dist(*map(chosen, self.wrapped.args), **keywords))
 
 
 def as_distribution(value: Any, name: str = "distribution") -> Distribution:

@@ -15,7 +15,7 @@ from psdextreme.distributions._pair import at_scores, rounding_share, warn_of_do
 from psdextreme.distributions.base import Distribution
 from psdextreme.distributions.empirical import Empirical
 from psdextreme.distributions.operands import as_distribution
-from psdextreme.distributions.sums import combine
+from psdextreme.distributions.sums import Sum, combine
 from psdextreme.distributions.transforms import part_at
 
 
@@ -25,6 +25,8 @@ def exceedance(x: Any, y: Any, z: ArrayLike = 0.0, *, upper: bool = True) -> Per
     Plain numbers are constants, given once or per channel.
     """
     total = combine(as_distribution(x), as_distribution(y))
+    if isinstance(total, Sum) and np.shape(z) in ((), total.shape):
+        total = total._only_at(np.broadcast_to(z, total.shape))
     return total.sf(z) if upper else total.cdf(z)
 
 

@@ -22,6 +22,8 @@ from psdextreme.errors import InputError
 
 #: Raw samples are merged into the sample of all their sums while that has at most so many values.
 _MOST_SUMS = 5_000_000
+#: The normal scores between which a part adds to a tail of 1e-15 or more.
+_REACH = np.array([[-6.3], [10.3]])
 
 
 def _flat(parts: Iterable[Distribution]) -> Iterator[Distribution]:
@@ -78,6 +80,23 @@ class Sum(RestsOnSamples):
 
     @cached_property
     def _pair(self) -> Pair:
+        return self._paired()
+
+    def _only_at(self, level: Array) -> "Sum":
+        """The same sum, quicker to evaluate, whose tails hold only at one level per channel."""
+        with np.errstate(all="ignore"):
+            return self._unchecked(self.shape, _pair=self._paired(level))
+
+    def _window(self, level: Array, held: list[Distribution], rest: list[Distribution]) -> Array:
+        """The values of the sum of `held` that matter when `rest` is still to be added."""
+        way = np.where(level >= self._centre, 1.0, -1.0).reshape(1, -1)
+        ends = level.ravel() - sum(at_scores(part, way * _REACH) for part in rest)
+        # Where the tail that is sought is within 1e-9 of one, its digits are known.
+        full = sum(at_scores(part, way * _REACH[:1]) for part in held)
+        ends = way * np.fmax(way * ends, way * full)
+        return np.sort(ends, axis=0)
+
+    def _paired(self, level: Array | None = None) -> Pair:
         """The widest part takes in the others in turn: smooth ones, rough ones, raw samples."""
         samples = _merged(self._samples())[::-1]
         queue = [part for part in self.parts if not isinstance(part, Empirical)]
@@ -91,7 +110,7 @@ class Sum(RestsOnSamples):
             # Steps make poor polynomials, so sums of samples alone are nested as they are.
             *rest, last = samples
             return Pair(last, Sum(*rest) if rest[1:] else rest[0], may_swap=False)
-        queue += samples
+        queue += samples[::-1]  # A table pays for each value of a sample, so the longest is last.
         total = queue[0]
         for count, part in enumerate(queue[1:], start=2):
             may_swap = count == 2 and not isinstance(part, Empirical)
@@ -100,7 +119,11 @@ class Sum(RestsOnSamples):
             )
             pair = Pair(part, total, may_swap=may_swap, names=names)
             if count < len(queue):
-                total = PartialSum(pair, queue[:count])
+                held, rest = queue[:count], queue[count:]
+                if level is None or pair.shape != self.shape:
+                    total = PartialSum(pair, held)
+                else:
+                    total = PartialSum(pair, held, self._window(level, held, rest))
         return pair
 
     def _each(self, work: Any, upper: Array, *arguments: Array) -> Array:
@@ -172,6 +195,9 @@ class Sum(RestsOnSamples):
 
     def _take(self, index: int | Array) -> Distribution:
         return Sum(*(part_at(part, index) for part in self.parts))
+
+    def _ingredients(self) -> Sequence[Distribution]:
+        return self.parts
 
     def _affine(self, scale: ArrayLike, shift: ArrayLike) -> Distribution:
         moved = super()._affine(scale, shift)

@@ -4,7 +4,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from psdextreme._checks import Array, finite
-from psdextreme.distributions.base import Distribution, parameters
+from psdextreme.distributions.base import Distribution, Runs, parameters
+from psdextreme.distributions.empirical import RestsOnSamples
 from psdextreme.distributions.families import _Family, rescale_density, standardise
 from psdextreme.errors import InputError
 
@@ -16,7 +17,7 @@ def part_at(part: Distribution, index: int | Array) -> Distribution:
     return part._take(index) if part.shape else part
 
 
-class Affine(Distribution):
+class Affine(RestsOnSamples):
     """The distribution of ``scale * X + shift``, for a scale of any sign."""
 
     def __init__(self, base: Distribution, scale: ArrayLike, shift: ArrayLike) -> None:
@@ -65,9 +66,16 @@ class Affine(Distribution):
         way = self._way()
         if not way:
             return super()._chance(x, upper)
-        smooth = isinstance(self.base, _Family) and np.all(np.less(*self.base._support()))
-        z = (x - self.shift) / self.scale if way > 0 or smooth else self._z(x)
+        z = standardise(x, self.shift, self.scale) if way > 0 or self._is_smooth() else self._z(x)
         return self.base._chance(z, upper == (way > 0))
+
+    def _chance_of_rest(self, total: Array, x: Array, upper: bool) -> Array:
+        if np.all(self.scale == -1) and self._is_smooth():
+            return self.base._chance(x - (total - self.shift), not upper)
+        return super()._chance_of_rest(total, x, upper)
+
+    def _is_smooth(self) -> bool:
+        return isinstance(self.base, _Family) and bool(np.all(np.less(*self.base._support())))
 
     def _at_scores(self, scores: Array) -> Array | None:
         way = self._way()
@@ -95,10 +103,19 @@ class Affine(Distribution):
         return np.where(self.scale == 0, 0.0, self.scale**2 * self.base.var())
 
     def _take(self, index: int | Array) -> Distribution:
-        return Affine(part_at(self.base, index), self.scale[index], self.shift[index])
+        scale, shift = np.asarray(self.scale[index]), np.asarray(self.shift[index])
+        return self._unchecked(
+            scale.shape, base=part_at(self.base, index), scale=scale, shift=shift
+        )
+
+    def _ingredients(self) -> tuple[Distribution]:
+        return (self.base,)
+
+    def _runs_behind(self) -> list[Runs]:
+        return [r._replace(span=abs(self.scale) * r.span) for r in self.base._runs_behind()]
 
 
-class Delegate(Distribution):
+class Delegate(RestsOnSamples):
     """A distribution that is another one, for subclasses that add what they know about it."""
 
     def __init__(self, inner: Distribution) -> None:
@@ -137,3 +154,12 @@ class Delegate(Distribution):
 
     def _take(self, index: int | Array) -> Distribution:
         return self._inner._take(index)
+
+    def _ingredients(self) -> tuple[Distribution]:
+        return (self._inner,)
+
+    def _runs_behind(self) -> list[Runs]:
+        """A subclass that is made from runs says so by keeping their extremes as `run_peaks`."""
+        peaks = getattr(self, "run_peaks", None)
+        own = [] if peaks is None else [Runs(len(peaks), 1 / len(peaks), np.ptp(peaks, 0), False)]
+        return own + self._inner._runs_behind()

@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 from psdextreme._channels import first_of
 from psdextreme._checks import Array, real, require
 from psdextreme.distributions.base import Distribution, log1mexp, parameters
+from psdextreme.distributions.empirical import RestsOnSamples
 from psdextreme.distributions.operands import as_distribution
 from psdextreme.distributions.transforms import part_at
 from psdextreme.errors import InputError
@@ -21,7 +22,7 @@ def log_between(low: _Tails, high: _Tails) -> Array:
     return np.where(removed < whole, whole + log1mexp(removed - whole), -np.inf)
 
 
-class Truncated(Distribution):
+class Truncated(RestsOnSamples):
     """A quantity that is known to lie between two limits.
 
     The strength of a part that has passed a proof test is ``Truncated(strength, proof_load)``
@@ -101,3 +102,6 @@ class Truncated(Distribution):
 
     def _take(self, index: int | Array) -> Distribution:
         return Truncated(part_at(self.base, index), self.lower[index], self.upper[index])
+
+    def _ingredients(self) -> tuple[Distribution]:
+        return (self.base,)

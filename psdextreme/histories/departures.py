@@ -18,6 +18,7 @@ _LEAST_RMS_RATIO = 1.1
 _START_UP_RATIO = 1.5
 _LEAST_SHARE = 0.01  # Of the variance, in a tone or in a drift of the mean.
 _LIGHTEST_DAMPING = 0.002  # A line is a tone only if it is narrower than such a resonance.
+_FEWEST_CYCLES = 2.9  # Any smooth record looks like a shorter piece of a sinusoid.
 
 
 class Channel:
@@ -112,6 +113,9 @@ class Channel:
         lines *= math.sqrt(2 / (self.n * self.z.size))
         share = np.abs(lines) ** 2
         seen = []
+        strongest = int(share[: self.z.size // 2].argmax())
+        if 1 <= strongest <= reach and (cycles := self._slow_tone(strongest, risk)):
+            seen.append(f"{cycles * self.sample_rate / self.z.size:.5g} Hz, {cycles:.3g} cycles")
         for k in np.flatnonzero(share > 0.4 * _LEAST_SHARE):  # Between lines, 0.4 of it shows.
             near = slice(k - reach, k + reach + 1)
             if not reach < k < share.size - reach or share[k] < share[near].max():
@@ -130,6 +134,33 @@ class Channel:
                 frequency = (k + offset) * self.sample_rate / self.z.size
                 seen.append(f"{frequency:.5g} Hz with {min(power, 1):.0%} of the variance")
         return "a tone at " + " and at ".join(seen) if seen else None
+
+    def _slow_tone(self, line: int, risk: float) -> float | None:
+        """The cycles of a sinusoid that dominates the record, but has too few lines below it."""
+        from scipy import optimize
+
+        if not self.present.all():
+            return None
+        # Means over blocks leave a sinusoid a sinusoid.
+        block = max(1, self.z.size // 256)
+        z = self.z[: self.z.size // block * block].reshape(-1, block).mean(axis=1)
+        turns = 2 * np.pi * np.arange(z.size) * block / self.z.size
+
+        def left_by(cycles: float) -> Array:
+            basis = np.column_stack([np.cos(cycles * turns), np.sin(cycles * turns), 0 * z + 1])
+            return z - basis @ np.linalg.lstsq(basis, z, rcond=None)[0]
+
+        cycles = optimize.minimize_scalar(
+            lambda cycles: np.square(left_by(cycles)).sum(), bounds=(line - 0.75, line + 0.75)
+        ).x
+        rest = left_by(cycles)
+        power = z.var() - rest.var()
+        if cycles < _FEWEST_CYCLES or power < 0.5:
+            return None
+        near = 2 * np.square(np.abs(fft.rfft(rest)[: line + 5])).sum() / z.size**2
+        # A resonance's amplitude and phase wander, which leaves about this share of its power.
+        wander = 1.5 * _LIGHTEST_DAMPING * cycles
+        return cycles if special.fdtrc(2, 3, wander * power / max(near, 1e-300)) < risk else None
 
 
 def without_long_tails(x: Array) -> Array | None:

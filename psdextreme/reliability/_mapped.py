@@ -1,6 +1,5 @@
 """The distribution of a rising function of one random quantity."""
 
-import copy
 from collections.abc import Callable
 from typing import Self
 
@@ -47,6 +46,8 @@ class Mapped(Distribution):
         return self._forward(np.asarray(low)), self._forward(np.asarray(high))
 
     def _take(self, index: int | Array) -> Self:
-        chosen, base = copy.copy(self), self._base._take(index)
-        vars(chosen).update(_base=base, shape=base.shape, names=None, units=None)
-        return chosen
+        base = self._base._take(index)
+        return self._unchecked(base.shape, _base=base)
+
+    def _ingredients(self) -> tuple[Distribution]:
+        return (self._base,)

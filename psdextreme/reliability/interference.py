@@ -8,11 +8,11 @@ from scipy import special
 
 from psdextreme._channels import Labels, first_of, flagged
 from psdextreme._checks import Array, PerChannel, finite, require
-from psdextreme.distributions._bare import bare
 from psdextreme.distributions.base import Distribution, parameters
-from psdextreme.distributions.empirical import BeyondSampleWarning, RestsOnSamples
+from psdextreme.distributions.empirical import BeyondSampleWarning
 from psdextreme.distributions.operands import align, as_distribution
 from psdextreme.distributions.quadrature import exceedance
+from psdextreme.distributions.sums import Sum
 from psdextreme.errors import InputError, PsdextremeWarning, warn
 from psdextreme.histories.history import History
 from psdextreme.spectra.spectrum import Spectrum
@@ -60,14 +60,22 @@ def pair(load: Quantity, strength: Quantity, uncertainty: ArrayLike) -> Pair:
     return Pair(demand, capacity, factor, names, units)
 
 
+def _mostly_negative(quantity: Distribution) -> ArrayLike:
+    if isinstance(quantity, Sum):
+        # A sum passes the sum of these quantiles more often than not, which spares an integral.
+        share = np.full(quantity.shape, 0.5 / len(quantity.parts))
+        if np.all(sum(part._quantile(share, 1 - share) for part in quantity.parts) >= 0):
+            return False
+    return quantity.cdf(-np.finfo(float).tiny) > 0.5
+
+
 def _check_signs(
     load: Distribution, strength: Distribution, minimum: bool, shape: tuple[int, ...], names: Labels
 ) -> None:
-    below_zero = -np.finfo(float).tiny
     causes = {
-        "strength of {} is mostly negative": strength.cdf(below_zero) > 0.5,
+        "strength of {} is mostly negative": _mostly_negative(strength),
         "load of {} is a smallest value": minimum,
-        "load of {} is mostly negative": load.cdf(below_zero) > 0.5,
+        "load of {} is mostly negative": _mostly_negative(load),
     }
     for cause, found in causes.items():
         if np.any(found):
@@ -82,18 +90,26 @@ def _check_signs(
 
 
 def check_samples(load: Distribution, strength: Distribution, risk: Array, names: Labels) -> None:
-    """Warn where a raw sample shapes a failure probability that is below its resolution."""
-    parts = [part for part in map(bare, (load, strength)) if isinstance(part, RestsOnSamples)]
-    for sample in (sample for part in parts for sample in part._samples()):
-        low, high = sample.support()
-        gap = strength.median() - load.median()
-        beyond = (risk * sample.n_runs < 1) & (high - low > 0.1 * gap)
+    """Warn where a finite set of runs shapes a failure probability below their resolution."""
+    for runs in load._runs_behind() + strength._runs_behind():
+        beyond = np.less(risk, runs.finest) & np.greater(runs.span, 0)
+        if beyond.any():
+            beyond = beyond & (runs.span > 0.1 * (strength.median() - load.median()))
         if beyond.any():
             _, who, others = first_of(beyond, names)
+            source, remedy = (
+                (f"a raw sample of {runs.size} values", "Fit a family to it.")
+                if runs.raw
+                else (
+                    f"a sample of {runs.size} superposed runs",
+                    "Design with bound(p, confidence), or fit a family to run_peaks and combine "
+                    "it with the limit load of the random part, which errs on the safe side.",
+                )
+            )
             message = (
-                f"the failure probability of {who} lies beyond what a raw sample of "
-                f"{sample.n_runs} values can show{others}, and is likely to be underestimated: "
-                "the sample ends at its most extreme value. Fit a family to it."
+                f"the failure probability of {who} lies beyond what {source} can show{others}, "
+                f"and is likely to be underestimated: the sample ends at its most extreme value. "
+                f"{remedy}"
             )
             warn(BeyondSampleWarning(message, flagged(beyond, names)))
             return

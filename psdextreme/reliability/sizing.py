@@ -6,33 +6,18 @@ from scipy import special
 
 from psdextreme._channels import first_of, flagged
 from psdextreme._checks import Array, PerChannel, positive, probability
-from psdextreme.distributions._bare import bare
-from psdextreme.distributions._partial_sum import PartialSum
 from psdextreme.distributions._roots import first_root
 from psdextreme.distributions.base import Distribution, parameters
 from psdextreme.distributions.families import Lognormal
-from psdextreme.distributions.sums import Sum
 from psdextreme.errors import InputError, ValidityWarning, warn
 from psdextreme.reliability.interference import Pair, Quantity, check_samples, overlap, pair
 
 #: Makes the root finder stop when the reliability index is right to 1e-9.
 _INDEX_WEIGHT = 1e-4
-#: The least risk that the table of a sum covers to full accuracy.
-_LEAST_STORED = 1e-16
 
 
 def _ratio(load: Distribution, above: Array, strength: Distribution, below: Array) -> Array:
     return load._quantile(1 - above, above) / strength._quantile(below, 1 - below)
-
-
-def _stored(load: Distribution, strength: Distribution, risk: Array) -> Distribution:
-    """A sum of loads as one table, which every step of a search would otherwise build anew."""
-    total = bare(load)
-    if not isinstance(total, Sum) or len(total._samples()) == len(total.parts):
-        return load
-    if risk.min() < _LEAST_STORED or np.array_equal(*strength.support()):
-        return load
-    return PartialSum(total._pair, total.parts)
 
 
 @np.errstate(all="ignore")
@@ -56,10 +41,9 @@ def strength_scale(load: Distribution, strength: Distribution, risk: Array) -> A
     share = np.minimum(np.sqrt(risk), (loaded + risk) / 2)
     low = _ratio(load, share, strength, risk / share)
     high = _ratio(load, (risk - void) / 2, strength, (risk + void) / 2)
-    stored = _stored(load, strength, risk)
 
     def excess(log_scale: Array) -> Array:
-        index = -special.ndtri(overlap(stored, strength * np.exp(log_scale)))
+        index = -special.ndtri(overlap(load, strength * np.exp(log_scale)))
         return _INDEX_WEIGHT * (index - target)
 
     ends = (np.where(solvable, np.log(np.clip(end, 1e-300, 1e300)), 0.0) for end in (low, high))

@@ -136,3 +136,13 @@ def test_signals_that_are_not_random_fail(values):
 def test_bad_input_is_named(call, message):
     with pytest.raises(InputError, match=message):
         call()
+
+
+@pytest.mark.parametrize("cycles", [3.0, 5.0, 7.4, 12.3])
+@pytest.mark.parametrize("noise", [0.0, 0.01])
+def test_a_sine_of_few_cycles_is_a_tone(cycles, noise):
+    x = np.sin(2 * np.pi * cycles * np.arange(1000) / 1000 + 0.7)
+    x += 40 + noise * np.random.default_rng(1).standard_normal(x.size)
+    with collect_warnings():
+        findings = screen(History(x, 1000.0)).findings
+    assert any(f.cause == "tone" and f"{cycles:.3g} cycles" in f.detail for f in findings)
