@@ -24,7 +24,7 @@ UNCHECKED = {
     "printed. The buckling coefficient was read from a cross-plot, and is taken as given.",
     "Hayes, table 5-1": "Its first and last pages are illegible in the copy that was used.",
     "Margetson and Laurillard, table 5": "Its populations are not given.",
-    "Woodward": "The results are figures from the two listings, whose errors are corrected here.",
+    "Woodward": "It prints no numbers. Here “published” is what its equations and listings give.",
 }
 
 
@@ -46,11 +46,13 @@ class Section:
 
     @property
     def table(self) -> Table:
-        reasons = list(dict.fromkeys(check.reason for check in self.checks if check.reason))
-        kept = [c for c in _COLUMNS if c.heading != "corrected" or self.corrected]
-        table = Table(f"table-{self.name}", kept, notes=reasons, first=12)
         # Failures first, then departures from print.
-        for check in sorted(self.checks, key=lambda c: (c.passed, c.corrected is None)):
+        checks = sorted(self.checks, key=lambda c: (c.passed, c.corrected is None))
+        reasons = list(dict.fromkeys(check.reason for check in checks if check.reason))
+        kept = [c for c in _COLUMNS if c.heading != "corrected" or self.corrected]
+        named = [f"Note {number}: {reason}" for number, reason in enumerate(reasons, 1)]
+        table = Table(f"table-{self.name}", kept, notes=named, first=12)
+        for check in checks:
             cells = [text for c, text in zip(_COLUMNS, _cells(check), strict=True) if c in kept]
             notes = [reasons.index(check.reason)] if check.reason else []
             table.add(cells, style="" if check.passed else "bad", notes=notes)

@@ -62,7 +62,7 @@ def validate(
         found = validate_case(case, list(histories) or None, progress=progress, **given, **reading)
     if as_json:
         keys = ("title", "passed", "simulated", "significance", "tolerance", "seed", "version")
-        document = {key: getattr(found, key) for key in (*keys, "notes", "warnings")}
+        document = {key: getattr(found, key) for key in (*keys, "notes", "unchecked", "warnings")}
         echo_json({"format_version": 1, **document, "rows": found.rows()})
     else:
         echo(as_text(found, limit=_SHOWN, warnings=False))

@@ -9,7 +9,16 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from psdextreme._channels import Key, Labels, LabelsLike, check_names, check_units, locate, take
+from psdextreme._channels import (
+    Key,
+    Labels,
+    LabelsLike,
+    check_names,
+    check_units,
+    in_order,
+    locate,
+    take,
+)
 from psdextreme._checks import Array, PerChannel, Seed, frozen, probability, real, require
 from psdextreme.distributions._roots import first_root, narrow
 from psdextreme.errors import InputError
@@ -38,8 +47,8 @@ class Runs(NamedTuple):
 
     size: int
     #: The least tail probability of the whole that the runs can show, and their range in it.
-    finest: ArrayLike
-    span: ArrayLike
+    finest: Array | float
+    span: Array
     #: False where a random load is superposed on the runs.
     raw: bool = True
 
@@ -179,6 +188,9 @@ class Distribution(ABC):
             first, second = first + weighted.sum(0), second + (weighted * offset).sum(0)
         return centre + first, second - first**2
 
+    def _in_order(self, name: str, value: ArrayLike) -> ArrayLike:
+        return in_order(name, value, self.names) if self.shape else value
+
     def _broadcast(self, name: str, value: Array) -> Array:
         if value.ndim and self.shape and len({value.shape[-1], self.shape[0]} - {1}) > 1:
             raise InputError(
@@ -189,13 +201,13 @@ class Distribution(ABC):
         return np.broadcast_to(value, np.broadcast_shapes(value.shape, self.shape))
 
     def _at_level(self, method: Callable[[Array], Array], x: ArrayLike) -> PerChannel:
-        level = real("x", x)
+        level = real("x", self._in_order("x", x))
         require("x", level, ~np.isnan(level), "be a number")
         with np.errstate(all="ignore"):
             return np.asarray(method(self._broadcast("x", level)))[()]
 
     def _at_probability(self, name: str, value: ArrayLike, upper: bool) -> PerChannel:
-        p = self._broadcast(name, probability(name, value, closed=True))
+        p = self._broadcast(name, probability(name, self._in_order(name, value), closed=True))
         inside = (p > 0) & (p < 1)
         with np.errstate(all="ignore"):
             x = (self._isf if upper else self._ppf)(np.where(inside, p, 0.5))
@@ -325,7 +337,7 @@ class Distribution(ABC):
         return self._affine(factor, 0.0)
 
     def __truediv__(self, divisor: ArrayLike) -> "Distribution":
-        number = real("divisor", divisor)
+        number = real("divisor", self._in_order("divisor", divisor))
         return self * (1 / require("divisor", number, number != 0, "not be zero"))
 
     def __add__(self, shift: ArrayLike) -> "Distribution":
@@ -351,6 +363,11 @@ class Distribution(ABC):
         from psdextreme.report import plot_exceedance
 
         return plot_exceedance(self, **options)
+
+    def _repr_html_(self) -> str:
+        from psdextreme.report.notebook import distribution_html
+
+        return distribution_html(self)
 
     def __repr__(self) -> str:
         if self.shape:

@@ -85,7 +85,10 @@ class _Report:
         for number, notice in enumerate(result.warnings):
             for name in notice.channels:
                 self.concerns[name].append(number)
-        self.warnings = [self._worded(notice) for notice in result.warnings]
+        self.warnings = [
+            f"Warning {number}: {self._worded(notice)}"
+            for number, notice in enumerate(result.warnings, 1)
+        ]
 
     def _worded(self, notice: Notice) -> str:
         return notice_text(notice) if len(self.result.conditions) > 1 else notice.message
@@ -99,6 +102,7 @@ class _Report:
         if "condition" in columns:
             columns["condition"] = Column("governing condition", "name")
         table = Table(name, list(columns.values()), notes=self.warnings * warned)
+        table.first *= 2 if warned else 1
         channels = found["channel"]
         for k, (cells, short) in enumerate(zip(_rows(columns, found), _short(found), strict=True)):
             notes = self.concerns.get(channels[k], ()) if warned else ()

@@ -3,8 +3,10 @@
 import base64
 import hashlib
 import io
+import json
 import re
 import warnings
+import zlib
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cache
@@ -21,6 +23,7 @@ from psdextreme.io.atomic import PathLike, replacing
 from psdextreme.io.safe_text import terminal_text
 from psdextreme.study.text import format_cell, format_number, percent
 
+_MOST_PLAIN_ROWS = 1000
 _INK = "#2b333c"
 _STYLE: dict[str, Any] = {
     "svg.fonttype": "none",
@@ -86,16 +89,22 @@ class Table:
     name: str
     columns: Sequence[Column]
     rows: list[Row] = field(default_factory=list)
+    #: Each starts with a short name and a colon.
     notes: Sequence[str] = ()
-    first: int = 100
+    first: int = 25
 
     def add(self, values: Iterable[object], **marks: Any) -> None:
         self.rows.append(Row([format_cell(value) for value in values], **marks))
 
     @property
-    def data(self) -> dict[str, Any]:
+    def data(self) -> dict[str, Any] | str:
+        """For a long table, its JSON compressed and in base 64."""
         rows = [row if any(row[1:]) else row[:1] for row in self.rows]
-        return {"rows": rows, "notes": [*map(terminal_text, self.notes)], "first": self.first}
+        data = {"rows": rows, "notes": [*map(terminal_text, self.notes)], "first": self.first}
+        if len(rows) <= _MOST_PLAIN_ROWS:
+            return data
+        packed = zlib.compress(json.dumps(data, separators=(",", ":")).encode())
+        return base64.b64encode(packed).decode()
 
 
 def _visible(value: object) -> object:

@@ -15,7 +15,12 @@ from psdextreme.study.validation.outcome import Comparison, Peaks, Validation, v
 
 _MOST_PICTURES = 24
 _COLUMNS = [
-    *(Column("channel", "name"), Column("subject", "name"), Column("quantity"), Column("unit")),
+    *(
+        Column("channel", "name"),
+        Column("subject", "name"),
+        Column("quantity", "text"),
+        Column("unit"),
+    ),
     *(Column(heading, "num") for heading in ("predicted", "observed", "from", "to", "off by")),
     Column("verdict"),
 ]

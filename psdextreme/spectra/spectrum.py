@@ -68,8 +68,8 @@ class Spectrum:
     frequency : array_like
         Lines in Hz, ascending or descending. A frequency given twice marks a step.
     density : array_like
-        Unit²/Hz, shape ``(n_freq,)`` or ``(n_freq, n_channels)``. A float64 array is kept without
-        a copy: do not change it afterwards.
+        Unit²/Hz, shape ``(n_freq,)`` or ``(n_freq, n_channels)``. A large float64 array is kept
+        without a copy: do not change it afterwards.
     names : sequence of str, optional
         One distinct name per channel.
     units : str or sequence of str, optional
@@ -120,7 +120,7 @@ class Spectrum:
         names, units = check_names(names, n), check_units(units, n)
         check_density("density", lines, values[order], names)
         self._describe(lines, values.shape[1:], names, units, interpolation)
-        self._density = frozen(values[order])
+        self._density = _lines.kept(values[order])
 
     def _describe(
         self,
@@ -285,7 +285,7 @@ class Spectrum:
         mean : array_like
             The mean :math:`\mu` of all channels, or of each.
         """
-        levels, means = finite("level", level), per_channel("mean", mean, self.shape)
+        levels, means = finite("level", level), per_channel("mean", mean, self.shape, self.names)
         if self.shape and levels.ndim and 1 != levels.shape[-1] != self.shape[0] != 1:
             raise InputError(
                 f"level has shape {levels.shape}, whose last axis does not match the "
@@ -306,7 +306,7 @@ class Spectrum:
         units : str or sequence of str, optional
             The new unit, if the factor converts one.
         """
-        scaled = self._times(per_channel("factor", factor, self.shape))
+        scaled = self._times(per_channel("factor", factor, self.shape, self.names))
         scaled.names = self.names
         scaled.units = check_units(units, math.prod(self.shape)) or self.units
         return scaled
@@ -364,6 +364,11 @@ class Spectrum:
         from psdextreme.report import plot_spectrum
 
         return plot_spectrum(self, **options)
+
+    def _repr_html_(self) -> str:
+        from psdextreme.report.notebook import spectrum_html
+
+        return spectrum_html(self)
 
     def __repr__(self) -> str:
         f = self.frequency

@@ -38,7 +38,7 @@ def test_a_small_shortfall_does_not_round_to_zero(result, tmp_path):
 
 
 def test_ten_thousand_channels_make_a_small_page(large, tmp_path):
-    assert len(page_of(large, tmp_path)) < 3e6
+    assert len(page_of(large, tmp_path)) < 1e6
 
 
 def test_inputs_are_never_replaced(result, tmp_path):

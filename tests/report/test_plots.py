@@ -124,6 +124,16 @@ def test_bad_input_names_the_remedy_and_leaves_no_figure(result, draw, message):
     assert pyplot.get_fignums() == before
 
 
+def test_notebook_tables():
+    spectrum = Spectrum([0, 25], np.ones((2, 12)), names=[f"<i>{k}" for k in range(12)])
+    shown = spectrum._repr_html_()
+    assert "<td>&lt;i&gt;9</td><td>5.0000</td>" in shown
+    assert "&lt;i&gt;10" not in shown
+    load = limit_load(spectrum[0], 10.0, side="min", model="poisson")
+    assert f"<td>{load.design(0.99):.5g}</td>" in load._repr_html_()
+    assert "<td>2.3263</td>" in Normal([0, 1], 1)._repr_html_()
+
+
 def test_matplotlib_loads_only_for_a_plot():
     code = "import sys, psdextreme as p; p.Spectrum, p.History, p.study.Validation, p.report\n"
     subprocess.run(

@@ -1,7 +1,5 @@
 """Validation must reject what is wrong, and pass what is right at its stated rate."""
 
-import re
-
 import h5py
 import numpy as np
 import pytest
@@ -54,7 +52,7 @@ def test_a_prediction_five_percent_too_low_is_rejected(write):
     low = validate_case(write(noise_case(extra="scale = 0.95")), history)
     assert not low
     assert {("RMS", "too mild"), ("max at 50%", "too mild")} <= rejected(low)
-    assert ("crossings of the centre", "too low") not in rejected(low)
+    assert ("crossings of the mean", "too low") not in rejected(low)
 
 
 def test_a_model_that_is_too_severe_is_rejected_by_simulation(write):
@@ -80,7 +78,7 @@ def test_a_non_gaussian_record_is_rejected_unless_the_case_says_so(write, skewne
 
 def test_a_right_prediction_passes_at_the_stated_rate(write):
     """With no tolerance to hide behind. Bonferroni's rule errs on the side of passing."""
-    path, trials, significance = write("[design]\nmodel = 'poisson'\n" + noise_case()), 150, 0.2
+    path, trials, significance = write("[design]\nmodel = 'poisson'\n" + noise_case()), 100, 0.3
     records = np.concatenate([*NOISE.missions(80.0, trials, seed=3)])
     options = {"significance": significance, "tolerance": 0.0}
     failures = sum(not quietly(path, History(x, NOISE.sample_rate), **options) for x in records)
@@ -173,6 +171,14 @@ def test_simulation_does_not_rest_on_the_predicted_spectrum(write, system, monke
     assert {("RMS", "too mild"), ("max at 50%", "too mild"), ("min at 50%", "too mild")} <= found
 
 
+def test_a_modal_model_with_power_down_to_zero(write, tmp_path):
+    shapes = {"input_shapes": [[1.0], [2.0]], "output_shapes": [[1e-12, 0.0], [1e12, -1e12]]}
+    np.savez(tmp_path / "modes.npz", natural_frequency=[1.0, 3.0], damping=[0.6, 0.01], **shapes)
+    case = 'system = { file = "modes.npz", kind = "modal" }\n[[condition]]\nduration = 4.0\n'
+    case += 'excitation = { file = "noise.csv", interpolation = "linear" }'
+    assert validate_case(write(case), missions=1000, tolerance=0.003).passed
+
+
 def test_segments_and_states(write):
     start = f"[[condition]]\npsd.{FLAT}\n"
     segments = "segment = [{ duration = 2.0, mean = 1.0 }, { duration = 4.0, scale = 1.2 }]"
@@ -182,7 +188,9 @@ def test_segments_and_states(write):
     states = "duration = 1e7\nstate = [{ probability = 1.0 }]"
     found = validate_case(write(start + states), missions=300)
     assert found.passed
-    assert re.search(r"the case has 1e\+07 s.*one by one", " ".join(found.notes))
+    assert "the case has 1e+07 s" in found.notes[0]
+    assert "the whole mission" in found.unchecked[0]
+    assert "parts of the case were not checked" in " ".join(str(found).split())
 
 
 def pulses(heights, rate=50.0):

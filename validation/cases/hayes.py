@@ -6,6 +6,7 @@ import numpy as np
 
 from psdextreme._checks import Array
 from psdextreme.distributions import Distribution, Gumbel, Normal
+from psdextreme.estimation.goodness import sturges
 from psdextreme.reliability import buckling_moment, failure_probability, reliability_index
 from validation.check import Check
 
@@ -41,6 +42,7 @@ def strip_sum(load: Gumbel, strength: Distribution) -> float:
 
 
 def checks(quick: bool) -> Iterator[Check]:
+    yield Check("Hayes, ch. II and the legends", "classes for 200 values", 9, sturges(200), 0)
     source = "Hayes, ch. V"
     constant = buckling_moment(1.0, thickness=0.1, **SKIN)
     moment = buckling_moment(COEFFICIENT, thickness=0.1, **SKIN)

@@ -25,8 +25,14 @@ function sorted(rows, column, numeric, direction) {
   return keyed.map(([, row]) => row);
 }
 
-function enliven(box) {
-  const data = JSON.parse(box.querySelector("script").textContent);
+function unpacked(text) {
+  const bytes = new Blob([Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0))]);
+  return new Response(bytes.stream().pipeThrough(new DecompressionStream("deflate"))).json();
+}
+
+async function enliven(box) {
+  let data = JSON.parse(box.querySelector("script").textContent);
+  if (typeof data === "string") data = await unpacked(data);
   const table = box.querySelector("table");
   const count = box.querySelector(".count");
   const heads = [...table.tHead.rows[0].cells];
@@ -42,7 +48,7 @@ function enliven(box) {
     return words.every((word) => texts.get(row).includes(word));
   }
 
-  function body([cells, style = "", link = "", notes = []]) {
+  function body([cells, style = "", link = "", notes = []], told) {
     const group = Object.assign(document.createElement("tbody"), { className: style });
     const line = add(group, "tr");
     cells.forEach((text, i) => {
@@ -50,6 +56,13 @@ function enliven(box) {
       (i === 0 && link ? add(cell, "a", { href: `#${link}` }) : cell).textContent = text;
     });
     for (const number of notes) {
+      // A note is spelled out at its first row, and named at the others.
+      if (told.has(number)) {
+        const title = data.notes[number];
+        add(line.cells[0], "mark", { title, textContent: title.split(":")[0] });
+        continue;
+      }
+      told.add(number);
       const cell = add(add(group, "tr", { className: "note" }), "td", { colSpan: cells.length });
       add(cell, "p", { textContent: data.notes[number] });
     }
@@ -60,7 +73,8 @@ function enliven(box) {
     const found = words.length ? ordered.filter(matches) : ordered;
     const shown = found.slice(0, most);
     table.replaceChildren(table.tHead);
-    for (const row of shown) table.append(body(row));
+    const told = new Set();
+    for (const row of shown) table.append(body(row, told));
     const searched = words.length ? ` that match “${words.join(" ")}”, of ${ordered.length}` : "";
     const partial = shown.length < ordered.length;
     count.textContent = partial ? `${shown.length} of ${found.length} rows${searched}.` : "";

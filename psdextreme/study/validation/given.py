@@ -170,7 +170,7 @@ def against_histories(trial: Trial, given: Given, duration: float | None) -> Non
     if random and random.kind == "stationary" and not condition.transient:
         _stationary(trial, given, trial.stationary(random.parts[0]), duration)
         if condition.section.scatter:
-            trial.note("the scatter is left out of the prediction.")
+            trial.skip("the scatter, which is left out of the prediction.")
     elif duration:
         raise InputError("'duration' is for a stationary load. Here each history is one mission.")
     else:

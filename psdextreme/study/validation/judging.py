@@ -82,6 +82,7 @@ def _about_quantile(sample: Array, p: float, doubt: Array, risk: float) -> tuple
 class Evidence:
     tolerance: float
     notes: list[str] = field(default_factory=list)
+    unchecked: list[str] = field(default_factory=list)
     _pending: list[_Pending] = field(default_factory=list)
     _peaks: list[tuple[str, Channels, Side, Array, Distribution]] = field(default_factory=list)
     _scales: dict[int, Array] = field(default_factory=dict)
@@ -98,9 +99,10 @@ class Evidence:
         ]
         # A narrow-band load crosses in clumps, at most about one in each span of its memory.
         pace = np.minimum(load.rates[0], 1 / np.maximum(load.memory, 1e-300))
+        centre = "the median" if load.translation else "the mean"
         counted = np.array(found.rates).swapaxes(0, 1)
         for z, predicted, rates in zip(SCORES, load.rates, counted, strict=True):
-            level = f"{z:+g} {'score' if load.translation else 'RMS'}" if z else "the centre"
+            level = f"{z:+g} {'score' if load.translation else 'RMS'}" if z else centre
             kept = pace * found.seconds * math.exp(-(z**2) / 2) >= _FEWEST_CROSSINGS
             # A load off by the tolerance moves the rate at the score z by z² times that.
             allowed = predicted * math.expm1(self.tolerance * max(1, z**2))

@@ -67,6 +67,14 @@ def _gain(load: Stationary, f: Array) -> Array:
     return np.asarray(gain)
 
 
+def _frequencies(step: float, top: float) -> tuple[Array, Array]:
+    """The lines of a record and their widths. The one at 0 Hz stands for half a step."""
+    f = step * np.arange(int(top / step) + 1)
+    widths = np.full(len(f), step)
+    f[0], widths[0] = step / 16, step / 2  # A rigid body's response is infinite at zero itself.
+    return f, widths
+
+
 def _period(load: Stationary, least: int, rate: float, top: float) -> int:
     """Samples in a record whose lines are close enough to carry the spectrum's variance."""
     live, most = load.rms > 0, _MOST_VALUES // len(load.index)
@@ -77,8 +85,8 @@ def _period(load: Stationary, least: int, rate: float, top: float) -> int:
         )
     size = fft.next_fast_len(min(max(least, 2**15, int(50 * load.memory.max() * rate)), most), True)
     while True:
-        step = rate / size
-        carried = load.parent(step * np.arange(1, int(top / step) + 1)).sum(axis=0) * step
+        f, widths = _frequencies(rate / size, top)
+        carried = widths @ load.parent(f)
         miss = np.abs(carried[live] / load.rms[live] ** 2 - 1).max()
         if miss < _RESOLVED or 2 * size > most:
             break
@@ -99,16 +107,18 @@ def missions(
     top, n = needed_rate(load)[1], len(load.index)
     pitch = samples + math.ceil(GAP * load.memory.max() * rate)
     size = _period(load, pitch, rate, top)
-    f = rate / size * np.arange(1, int(top * size / rate) + 1)
-    unit = math.sqrt(rate / size) / 2 / np.where(load.rms > 0, load.rms, np.inf)[:, None]
+    f, widths = _frequencies(rate / size, top)
+    # In units of each channel's RMS, which single precision can hold.
+    unit = 1 / np.where(load.rms > 0, load.rms, np.inf)[:, None]
     blocks = np.array_split(f, len(f) // 1024 + 1)
     gain = np.concatenate([(_gain(load, b) * unit).T.astype(np.complex64) for b in blocks], axis=2)
     gain = np.ascontiguousarray(gain)
+    gain *= np.sqrt(widths) / np.where(np.arange(len(f)), 2, 1)  # irfft doubles all lines but one.
     while True:
         coefficients = np.zeros((n, size // 2 + 1), np.complex64)
         for from_one in gain:
             white = rng.standard_normal(2 * len(f), np.float32).view(np.complex64)
-            coefficients[:, 1 : len(f) + 1] += from_one * white
+            coefficients[:, : len(f)] += from_one * white
         record = fft.irfft(coefficients, size, norm="forward")
         for first in range(0, size - pitch + 1, pitch):
             yield load.load_at(record[:, first : first + samples].T).T

@@ -67,8 +67,8 @@ class Validation:
         As asked for.
     simulated : bool
         Whether the observations were simulated or given.
-    notes, warnings : tuple of str
-        What was and was not compared, and what is doubtful.
+    notes, unchecked, warnings : tuple of str
+        What was compared, what could not be, and what is doubtful.
     peaks : tuple of Peaks
         What `plot` draws.
     inputs, folder, case_text, seed, version, created
@@ -81,6 +81,7 @@ class Validation:
     tolerance: float
     simulated: bool
     notes: tuple[str, ...]
+    unchecked: tuple[str, ...]
     warnings: tuple[str, ...]
     peaks: tuple[Peaks, ...]
     inputs: tuple[InputFile, ...]
@@ -133,24 +134,33 @@ class Validation:
         return as_text(self)
 
     def _repr_html_(self) -> str:
-        notes = [*self.notes, *(f"Warning: {text}" for text in self.warnings)]
-        return as_fragment(self.title, verdict(self), [_table(self, 20)], notes)
+        return as_fragment(self.title, verdict(self), [_table(self, 20)], _notes(self, True))
 
 
 def verdict(validation: Validation) -> str:
     total, wrong = counted(len(validation.comparisons), "comparison"), len(validation.rejected)
     source = "simulation" if validation.simulated else "the histories"
     found = f"REJECTED by {source} in {wrong} of {total}" if wrong else f"PASSED all {total}"
+    found += ", and parts of the case were not checked" * bool(validation.unchecked)
     return (
         f"{found}. A prediction that is right to {percent(validation.tolerance)} is rejected in at "
         f"most {percent(validation.significance)} of such validations."
     )
 
 
+def _notes(validation: Validation, warnings: bool) -> list[str]:
+    return [
+        *validation.notes,
+        *(f"Not checked in {text}" for text in validation.unchecked),
+        *(f"Warning: {text}" for text in validation.warnings if warnings),
+    ]
+
+
 def _table(validation: Validation, limit: int | None) -> Table:
     """The rejected comparisons come first."""
     entries = sorted(validation.comparisons, key=lambda entry: entry.passed)
     keys = ["channel", "unit", "quantity", "predicted", "observed", "low", "high", "verdict"]
+    keys = [key for key in keys if key != "unit" or any(entry.unit for entry in entries)]
     keys = ["subject"] * (len({entry.subject for entry in entries}) > 1) + keys
     rows = [tuple(getattr(entry, key) for key in keys) for entry in entries[:limit]]
     shown = f", {len(rows)} of {len(entries)}" if len(rows) < len(entries) else ""
@@ -161,8 +171,7 @@ def as_text(validation: Validation, *, limit: int | None = None, warnings: bool 
     def wrapped(text: str) -> str:
         return textwrap.fill(terminal_text(text), 100, subsequent_indent="  ")
 
-    table = _table(validation, limit)
-    notes = [*validation.notes, *(f"Warning: {text}" for text in validation.warnings if warnings)]
+    table, notes = _table(validation, limit), _notes(validation, warnings)
     return "\n\n".join(
         [
             terminal_text(validation.title),

@@ -113,7 +113,7 @@ def validate_case(
             available = given.recipes if given else None
             trial = Trial(own, wanted, evidence, every=bool(patterns), available=available)
             if not len(trial.index):
-                trial.note("not checked, as none of the chosen channels can be compared in it.")
+                trial.skip("all of it, as none of the chosen channels can be compared in it.")
             elif given:
                 against_histories(trial, given, span)
             else:
@@ -122,7 +122,8 @@ def validate_case(
     with prepared.working_on(""):
         comparisons, peaks = evidence.comparisons(alpha), tuple(evidence.peaks(alpha))
     if not comparisons:
-        raise InputError(f"there is nothing to compare. {' '.join(evidence.notes)}")
+        reasons = [*evidence.notes, *(f"Not checked in {text}" for text in evidence.unchecked)]
+        raise InputError(f"there is nothing to compare. {' '.join(reasons)}")
     files.remember(source.absolute() for source in records or () if isinstance(source, Path))
     several = len(prepared.conditions) > 1
     warnings = [notice_text(notice) if several else notice.message for notice in prepared.notices]
@@ -135,6 +136,7 @@ def validate_case(
         tolerance=evidence.tolerance,
         simulated=records is None,
         notes=tuple(evidence.notes),
+        unchecked=tuple(evidence.unchecked),
         warnings=tuple(warnings),
         peaks=peaks,
         inputs=files.checksums(progress and partial(progress, "checksums")),

@@ -99,7 +99,7 @@ def _superposed(trial: Trial, random: RandomLoad, runs: Runs, asked: Simulation)
         load, longest, rate, 4 * _BUDGET
     )
     if affordable < longest:
-        trial.note("the superposition is not checked, as its missions are too long to simulate.")
+        trial.skip("the superposition, as its missions are too long to simulate.")
         return
     records = noise.missions(load, math.ceil(longest * rate) + 1, rate, asked.rng)
     table, mean = condition.section.intensity, load.mean[:, None]
@@ -134,7 +134,7 @@ def against_simulation(trial: Trial, asked: Simulation) -> None:
     condition = trial.condition
     random, runs = condition.random, condition.transient
     if random is None:
-        trial.note("not checked, as it has no random load to simulate. Give histories.")
+        trial.skip("all of it, as it has no random load to simulate. Give histories.")
         return
     parts = _worst_parts(trial, random)
     found = [_part(trial, random, part, asked, _BUDGET / len(parts)) for part in parts]
@@ -142,11 +142,11 @@ def against_simulation(trial: Trial, asked: Simulation) -> None:
     if random.kind == "segment" and len(watches) == len(random.parts):
         _segments(trial, random, watches)
     elif random.kind != "stationary":
-        trial.note(f"the {random.kind}s are checked one by one, not as a whole mission.")
+        trial.skip(f"the whole mission; its {random.kind}s are compared one by one.")
     if condition.rule == "superpose" and isinstance(runs, Runs):
         if random.summary["rms"][trial.index].any():
             _superposed(trial, random, runs, asked)
     elif condition.rule:
-        trial.note(f'the total by the rule "{condition.rule}" is not checked. Give histories.')
+        trial.skip(f'the total by the rule "{condition.rule}". Give histories.')
     if condition.section.scatter:
-        trial.note("the scatter is left out on both sides.")
+        trial.skip("the scatter.")

@@ -73,6 +73,9 @@ class Trial:
     def note(self, text: str, *words: str) -> None:
         self.evidence.notes.append(f"{self.subject(*words)}: {text}")
 
+    def skip(self, text: str) -> None:
+        self.evidence.unchecked.append(f"{self.subject()}: {text}")
+
     def stationary(self, part: Part) -> Stationary:
         assert self.condition.random is not None
         return Stationary(part, self.index, self.condition.random.options)
