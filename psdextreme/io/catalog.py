@@ -10,7 +10,7 @@ from typing import Any, Literal
 import numpy as np
 
 from psdextreme._checks import Array
-from psdextreme.errors import InputError, PsdextremeWarning
+from psdextreme.errors import InputError, PsdextremeWarning, warn
 from psdextreme.io.arrays import View, everything
 from psdextreme.io.labels import decode, key_of, pick, split_unit, unwrap
 from psdextreme.io.limits import MAX_DEPTH, MAX_LABEL_BYTES, MAX_OBJECTS, check_count, check_memory
@@ -220,6 +220,8 @@ class Catalog:
         self.omitted: list[str] = []
         #: The text above a table's names.
         self.preamble = ""
+        #: Finds a table's empty rows: the number of rows of values above each, and its line.
+        self.empty_rows: Callable[[], list[tuple[int, int]]] = list
         #: Results of searches that are the same for a whole group.
         self.memo: dict[Any, Any] = {}
         #: Set by a reader whose result still reads from the file.
@@ -279,6 +281,26 @@ class Catalog:
             return variable.labels[axis]
         n = variable.shape[axis]
         return next((found for found in self.label_lists(variable, keys) if len(found) == n), None)
+
+    def doubt_labels(self, variable: Variable, axis: int, keys: Sequence[str], what: str) -> None:
+        """Warn of a list of labels that is too long or too short for an axis that has none."""
+        n = variable.shape[axis]
+        if variable.labels or any(len(found) == n for found in self.label_lists(variable, keys)):
+            return
+        if "lengths" not in self.memo:
+            self.memo["lengths"] = {k for v in self.variables if not v.is_text for k in v.shape}
+        own = variable.attrs.get(*keys)
+        for found in self.notes(variable, keys, text=True):
+            # A group's list may be meant for another array.
+            taken = variable.shape if isinstance(own, list) else self.memo["lengths"]
+            if isinstance(found, list) and len(found) not in taken:
+                message = (
+                    f"the {len(found)} {what} that begin with {found[0][:60]!r} do not fit the {n} "
+                    f"channels of {variable.path[-120:]!r} and were not used. Correct the list, "
+                    "and check that no channel is missing."
+                )
+                warn(FileWarning(message))
+                return
 
     def units_of(self, variable: Variable, n: int) -> Sequence[str]:
         """A unit label, perhaps empty, for each of a variable's `n` channels."""

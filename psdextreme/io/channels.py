@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from psdextreme.errors import InputError
 from psdextreme.io.abscissa import is_counter
-from psdextreme.io.catalog import Catalog, Variable, described
+from psdextreme.io.catalog import NAME_KEYS, UNIT_KEYS, Catalog, Variable, described
 from psdextreme.io.labels import distinct, key_of, listing, pick, split_unit
 from psdextreme.io.limits import MAX_CHANNELS, check_count
 from psdextreme.io.options import Patterns
@@ -60,6 +60,8 @@ def _own(catalog: Catalog, spread: Spread, stem: str) -> list[Channel]:
     n = variable.shape[across]
     check_count(f"channels in {variable.path!r}", n, MAX_CHANNELS)
     names, units = catalog.names_along(variable, across), catalog.units_of(variable, n)
+    catalog.doubt_labels(variable, across, NAME_KEYS, "names")
+    catalog.doubt_labels(variable, across, UNIT_KEYS, "units")
     found = []
     for column in (i for i in range(n) if i != skip):
         header = (names[column] if names else "") or f"{stem}[{column}]"

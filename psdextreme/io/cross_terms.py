@@ -99,6 +99,8 @@ def _whole(catalog: Catalog, curve: Curve) -> tuple[Array, list[Channel]]:
         units = next(
             (found * (n // len(found)) for found in lists if len(found) in (1, n)), [""] * n
         )
+    if not names:
+        catalog.doubt_labels(variable, across, (*NAME_KEYS, *_INPUT_KEYS), "names")
     labels = distinct(names or map(str, range(n)))
     return matrix, [Channel(labels[i], units[i], variable, i, (), not names) for i in range(n)]
 

@@ -16,7 +16,8 @@ _WESTERN = {0xDC00 + n: bytes([n]).decode("cp1252", "ignore") or chr(n) for n in
 MIXED = "Windows-1252"
 
 
-def _marked(data: bytes) -> str | None:
+def marked_encoding(data: bytes) -> str | None:
+    """UTF-16 or UTF-32, where a byte-order mark or the pattern of zeros shows it."""
     for mark, encoding in _MARKS.items():
         if data.startswith(mark):
             return encoding
@@ -37,7 +38,7 @@ def decode_text(data: bytes, encoding: str | None = None) -> tuple[str, str]:
     >>> decode_text(b"kN\xb7m"), decode_text("kN·m".encode("utf-16"))
     (('kN·m', 'Windows-1252'), ('kN·m', 'utf-16'))
     """
-    name = encoding or _marked(data)
+    name = encoding or marked_encoding(data)
     if name is None:  # Left in, the mark would double the size of a text that is otherwise ASCII.
         data = data.removeprefix(codecs.BOM_UTF8)
     try:

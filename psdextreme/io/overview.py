@@ -97,7 +97,7 @@ def _transfer(catalog: Catalog, path: str, options: Options) -> Reading:
 
 
 def _modal(catalog: Catalog, path: str, options: Options) -> Reading:
-    model = find_modal_model(catalog, options.get("dataset"))
+    model = find_modal_model(catalog, **options)
     hertz = model.natural_frequency
     summary = (
         f"{_count(model.n_outputs, 'output')}, {_count(model.n_inputs, 'input')}, "
@@ -114,7 +114,7 @@ def _sample(catalog: Catalog, path: str, options: Options) -> Reading:
 
 #: For each kind: its reader, its section of the case file, and the options that it takes.
 _READERS: dict[str, tuple[Callable[[Catalog, str, Any], Reading], str, list[str]]] = {
-    "modal": (_modal, "[system]", ["dataset"]),
+    "modal": (_modal, "[system]", ["dataset", "damping", "quantity"]),
     "history": (_history, "[condition.runs]", list(HistoryOptions.__annotations__)),
     "transfer": (_transfer, "[system]", [f.name for f in fields(TransferOptions)]),
     "spectrum": (_spectrum, "[condition.psd]", [f.name for f in fields(SpectrumOptions)]),
@@ -147,7 +147,7 @@ def _array(variable: Variable) -> dict[str, Any]:
 def _attempt(kind: str, catalog: Catalog, path: str, given: Options) -> Reading | None:
     reader, section, keys = _READERS[kind]
     if kind == "transfer" and "channels" in given:
-        given = {**given, "outputs": given["channels"]}
+        given = {"outputs": given["channels"], **given}
     options = {key: value for key, value in given.items() if key in keys}
     with collect_warnings() as found:
         try:

@@ -25,6 +25,7 @@ from psdextreme.io.channels import (
     numbers_rows,
     units_of,
 )
+from psdextreme.io.doubtful_runs import doubt_like_groups, keep_empty_rows
 from psdextreme.io.formats import about, open_catalog, warn_of_omissions
 from psdextreme.io.labels import SECONDS, listing, matcher, unit_key
 from psdextreme.io.limits import MAX_OBJECTS, check_count
@@ -61,6 +62,7 @@ def find_runs(catalog: Catalog, path: str, options: HistoryOptions) -> list[Run]
     options = _checked(options)
     as_vectors(catalog, options)
     timed = _timed(catalog, options)
+    keep_empty_rows(catalog, path, timed)
     runs: list[Run] = []
     pattern = options.get("runs")
     # A table's columns are channels whatever they are called, unless the user says otherwise.
@@ -68,6 +70,8 @@ def find_runs(catalog: Catalog, path: str, options: HistoryOptions) -> list[Run]
     for label, members in split.items():
         series = [_understood(catalog, v, axis, options) for v, axis in _without_extras(members)]
         runs += _runs_of(catalog, path, label, series, options)
+    if "" in split and not catalog.table and "channels" not in options:
+        doubt_like_groups(path, timed)
     return runs
 
 

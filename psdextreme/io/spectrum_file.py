@@ -219,7 +219,10 @@ def _densities(catalog: Catalog, curves: list[Curve], wanted: SpectrumOptions) -
         )
     if not (named or plain):
         held = listing((described(c.variable) for c in curves), quote=False)
-        raise NotHeldError(f"it holds no spectral density, only {held}. If one is, give dataset=.")
+        raise NotHeldError(
+            f"it holds no spectral density, only {held}. "
+            "If one is a density all the same, name it with dataset=."
+        )
     return named or plain
 
 

@@ -168,7 +168,10 @@ def _responses(catalog: Catalog, wanted: TransferOptions) -> list[Curve]:
             catalog.omitted.append(f"{listing(others)} were left out. Choose with outputs=.")
     if not curves:
         held = listing((described(c.variable) for c in every), quote=False)
-        raise NotHeldError(f"it holds no transfer function, only {held}. If one is, give dataset=.")
+        raise NotHeldError(
+            f"it holds no transfer function, only {held}. "
+            "If one is a transfer function all the same, name it with dataset=."
+        )
     _check_real(catalog, [c for c in curves if c.variable.is_real and not c.variable.role])
     return curves
 
@@ -237,6 +240,8 @@ def _cube(catalog: Catalog, curve: Curve, wanted: TransferOptions) -> _Found:
         (found := catalog.names_along(variable, axis, keys)) and distinct(found)
         for axis, keys in ((rows, _OUTPUT_KEYS), (columns, _INPUT_KEYS))
     )
+    catalog.doubt_labels(variable, rows, _OUTPUT_KEYS, "names")
+    catalog.doubt_labels(variable, columns, _INPUT_KEYS, "names")
     kept = _chosen("outputs", wanted.outputs, outputs, variable.shape[rows])
     fed = _chosen("inputs", wanted.inputs, inputs, variable.shape[columns])
     matrix: Any = _OnDisk(variable.data, [along, rows, columns], fed)

@@ -133,6 +133,13 @@ def test_blanks_after_the_lines_of_a_universal_file(uff):
     assert np.array_equal(read_history(path).values, X[:, 0])
 
 
+@pytest.mark.parametrize("encoding", ["ascii", "utf-8-sig", "utf-16", "utf-16-be"])
+@pytest.mark.parametrize("end", ["\n", "\r", "\r\n", "\r\r\n"])
+def test_a_universal_file_that_an_editor_saved(uff, encoding, end):
+    path = uff(function(X[:, 0], kind=1).decode().replace("\n", end).encode(encoding))
+    assert np.array_equal(read_history(path).values, X[:, 0])
+
+
 def test_padding_is_no_part_of_a_universal_record(uff):
     padded = function(np.r_[X[:, 0], 0, 0], kind=1, declared=7)
     assert np.array_equal(read_history(uff(padded)).values, X[:, 0])

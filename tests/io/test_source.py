@@ -239,7 +239,9 @@ def test_like_groups_with_other_names_are_runs_or_channels_only_when_told(path):
         f"{case}/{k}": v for case in ("calm", "storm") for k, v in {"time": TIME, "x": X}.items()
     }
     write(path, datasets | {"names": NAMES})
-    assert read_history(path).names[::3] == ("calm/fx", "storm/fx")
+    with pytest.warns(FileWarning, match=r"'calm', 'storm' hold the same arrays.*runs='\*'"):
+        assert read_history(path).names[::3] == ("calm/fx", "storm/fx")
+    assert read_history(path, channels="*").shape == (6,)
     with open_runs(path, runs="*") as runs:
         assert [(r.label, r.names) for r in runs] == [(c, tuple(NAMES)) for c in ("calm", "storm")]
 

@@ -18,6 +18,7 @@ from psdextreme._checks import choice, suggestion
 from psdextreme.errors import InputError, warn
 from psdextreme.io.atomic import PathLike
 from psdextreme.io.catalog import Catalog, FileWarning
+from psdextreme.io.decoding import marked_encoding
 from psdextreme.io.options import FileOptions, Patterns, check_options
 
 FORMATS = ("hdf5", "text", "xlsx", "mat", "npz", "uff", "tdms", "openfast")
@@ -138,7 +139,8 @@ def detect(path: Path) -> str:
         return "mat"
     if suffix == ".outb":
         return "openfast"
-    if re.match(rb"(?:\xef\xbb\xbf)?(?:\s*\n)? {4}-1 *\r?\n {0,5}\d{1,4}b?\s", head):
+    text = head[:4000].decode(marked_encoding(head) or "utf-8-sig", "replace")
+    if re.match(r"(?:\s*[\r\n])? {4}-1 *[\r\n]{1,3} {0,5}\d{1,4}b?\s", text):
         return "uff"
     if suffix in _BINARY_SUFFIXES:
         raise InputError(

@@ -64,6 +64,8 @@ class Walk:
         self.catalog, self.external = catalog, external
         self.seen: set[Any] = set()
         self.count = 0
+        #: The files to which external links led.
+        self.linked: set[Path] = set()
 
     def datasets(self, group: Any, path: str = "", depth: int = 0) -> Iterator[tuple[str, Any]]:
         check_count("levels of nesting", depth, MAX_DEPTH)
@@ -105,10 +107,12 @@ class Walk:
             self.catalog.omitted.append(note)
             return None
         try:
-            return group[name]
+            member = group[name]
         except (KeyError, OSError, RuntimeError):
             self.catalog.omitted.append(f"{where!r} links to a file or dataset that is missing.")
             return None
+        self.linked.add(Path(member.file.filename))
+        return member
 
     def _inside(self, dataset: Any, where: str) -> bool:
         if self.external or not is_external(dataset):

@@ -103,6 +103,18 @@ class Table:
                 values = np.array(column, dtype=object)
             self.parts[position].append(values)
 
+    def empty_rows(self, lines: Iterable[Line]) -> list[tuple[int, int]]:
+        """For each row of empty cells between values, the rows of values above it, and its line."""
+        found, above = [], 0
+        for line in lines:
+            if line.comment or line.cells in self._repeats:
+                continue
+            if not line.is_blank:
+                above += 1
+            elif above and not any(line.cells) and len(line.cells or [""]) >= self.layout.needed:
+                found.append((above, line.number))
+        return [(position, number) for position, number in found if position < above]
+
     def _refuse(self, position: int, name: str) -> None:
         line, cell = self.faults[position]
         mark = f" with {self.notation.point!r} as the decimal mark" * bool(

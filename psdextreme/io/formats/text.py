@@ -31,6 +31,7 @@ from psdextreme.io.limits import check_count, check_memory
 MAX_PREAMBLE_LINES = 20_000
 MAX_LINE_LENGTH = 2**26
 _BATCH = 2**18
+_EMPTY_ROW = re.compile(r'\n[ \t,;|"]*\n')
 _DELIMITER_NAMES = {"\t": "tabs", BLANKS: "blanks", ",": "commas", ";": "semicolons"}
 
 
@@ -77,6 +78,13 @@ def load(path: Path, request: Request, stack: ExitStack) -> Catalog:
     separator = _DELIMITER_NAMES.get(delimiter, repr(delimiter))
     description = f"text table ({encoding}, {separator}{', decimal comma' * (point == ',')})"
     catalog = table.catalog(description, request.date_format)
+
+    def empty_rows() -> list[tuple[int, int]]:
+        if not _EMPTY_ROW.search(text, start, stop):
+            return []
+        return table.empty_rows(_lines(text[start:stop].split("\n"), skipped + 1, delimiter))
+
+    catalog.empty_rows = empty_rows
     if encoding == MIXED and looks_foreign(" ".join(layout.headers)):
         catalog.omitted.append(
             "Its names are not UTF-8 and look wrong as Windows-1252. Give the encoding=, such as "

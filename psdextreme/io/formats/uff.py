@@ -18,6 +18,7 @@ import numpy as np
 from psdextreme._checks import Array
 from psdextreme.errors import InputError
 from psdextreme.io.catalog import Axis, Catalog, Kind, Variable
+from psdextreme.io.decoding import decode_text, marked_encoding
 from psdextreme.io.formats import Request, damaged, extra
 from psdextreme.io.labels import distinct
 from psdextreme.io.limits import check_memory
@@ -92,13 +93,21 @@ def _variable(header: dict[str, Any], data: bytes, match: re.Match[bytes]) -> Va
     return variable
 
 
+def _plain(data: bytes, encoding: str | None) -> bytes:
+    """Text as pyuff needs it: in UTF-8, with line feeds, and delimiters without padding."""
+    if encoding or marked_encoding(data):
+        data = decode_text(data, encoding)[0].encode()
+    if re.search(rb"\r(?!\n)", data):
+        data = re.sub(rb"\r+\n|\r", b"\n", data)
+    return _PADDED.sub(b"    -1", data)
+
+
 def load(path: Path, request: Request, stack: ExitStack) -> Catalog:
     pyuff = extra("pyuff", "a Universal File")
     check_memory("its content", [path.stat().st_size], 4)
-    data = path.read_bytes()
-    binary = re.search(rb"\n {4}58[bB]", data)
-    if not binary and _PADDED.search(data):  # pyuff knows a delimiter of 6 or 80 characters only.
-        data = _PADDED.sub(b"    -1", data)
+    stored = path.read_bytes()
+    data = stored if re.search(rb"\n {4}58[bB]", stored) else _plain(stored, request.encoding)
+    if data != stored:
         path = Path(stack.enter_context(TemporaryDirectory()), "trimmed.uff")
         path.write_bytes(data)
     starts = list(_START.finditer(data))

@@ -3,6 +3,7 @@
 import datetime
 import warnings
 import zipfile
+from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -114,8 +115,21 @@ def load(path: Path, request: Request, stack: ExitStack) -> Catalog:
         return found
     layout = find_layout(lines[:1000], _headings, request.date_format, delimited=False)
     table = Table(layout, Notation(point), unit="row")
-    table.add_lines(table.without_footer(lines[layout.first :]))
-    return table.catalog(f"XLSX, sheet {title!r}", request.date_format)
+    body = table.without_footer(lines[layout.first :])
+    table.add_lines(body)
+    catalog = table.catalog(f"XLSX, sheet {title!r}", request.date_format)
+    catalog.empty_rows = lambda: table.empty_rows(_with_absent_rows(body, layout.width))
+    return catalog
+
+
+def _with_absent_rows(lines: list[Line], width: int) -> Iterator[Line]:
+    """A sheet does not store its empty rows."""
+    last = 0
+    for line in (line for line in lines if line.cells):
+        absent = range(last + 1, line.number) if last else ()
+        yield from (Line(number, [""] * width, "") for number in absent)
+        yield line
+        last = line.number
 
 
 def _headings(line: Line) -> list[list[str]]:
