@@ -13,6 +13,7 @@ import click
 from psdextreme._threads import Progress
 from psdextreme.errors import PsdextremeWarning, collect_warnings
 from psdextreme.io.safe_text import terminal_text
+from psdextreme.study.remedies import with_flags
 from psdextreme.study.text import format_table, plain
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON instead of a table.")
@@ -85,6 +86,24 @@ def reading_options(*kinds: Literal["history", "spectrum"]) -> Callable[[Any], A
     return decorate
 
 
+def in_flags(message: str) -> str:
+    """A message of the library, with its options as the flags of the command that is running."""
+    root = click.get_current_context().find_root()
+    command: Any = root.command
+    if isinstance(command, click.Group) and root.invoked_subcommand:
+        command = command.get_command(root, root.invoked_subcommand)
+    return with_flags(message, {flag for option in command.params for flag in option.opts})
+
+
+def _worded(value: Any) -> Any:
+    """A copy of a document's warnings, wherever they are listed, with flags in their messages."""
+    if isinstance(value, PsdextremeWarning):
+        return {**plain(value), "message": in_flags(str(value))}
+    if isinstance(value, dict):
+        return {k: _worded(v) if k in ("warnings", "readings") else v for k, v in value.items()}
+    return [_worded(entry) for entry in value] if isinstance(value, list) else value
+
+
 def echo(text: str = "", *, err: bool = False) -> None:
     """Print a line, with escapes for characters that the terminal's encoding lacks."""
     encoding = getattr(sys.stderr if err else sys.stdout, "encoding", None) or "utf-8"
@@ -103,7 +122,7 @@ def echo_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
 
 def echo_json(document: Any) -> None:
     """Print strict JSON."""
-    click.echo(json.dumps(plain(document), indent=2, allow_nan=False))
+    click.echo(json.dumps(plain(_worded(document)), indent=2, allow_nan=False))
 
 
 @contextmanager
@@ -117,7 +136,7 @@ def reported_warnings() -> Iterator[list[PsdextremeWarning]]:
             yield found
         finally:
             for message in dict.fromkeys(map(str, found)):
-                note(f"Warning: {message}")
+                note(f"Warning: {in_flags(message)}")
 
 
 @contextmanager

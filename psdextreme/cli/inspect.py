@@ -5,7 +5,14 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from psdextreme.cli.common import echo, echo_json, echo_table, json_option, reading_options
+from psdextreme.cli.common import (
+    echo,
+    echo_json,
+    echo_table,
+    in_flags,
+    json_option,
+    reading_options,
+)
 from psdextreme.io.safe_text import terminal_text
 
 if TYPE_CHECKING:
@@ -32,11 +39,12 @@ def _table(header: Sequence[str], rows: Sequence[Sequence[object]], *, every: bo
 def _show(reading: "Reading", *, every: bool) -> None:
     echo()
     if reading.problem:
-        echo(terminal_text(f"Not yet readable as {_TITLES[reading.kind]}: {reading.problem}"))
+        problem = in_flags(reading.problem)
+        echo(terminal_text(f"Not yet readable as {_TITLES[reading.kind]}: {problem}"))
         return
     echo(terminal_text(f"As {_TITLES[reading.kind]}: {reading.summary}."))
     for warning in reading.warnings:
-        echo(terminal_text(f"Warning: {warning}"))
+        echo(terminal_text(f"Warning: {in_flags(str(warning))}"))
     if reading.names:
         units = reading.units or [""] * len(reading.names)
         _table(["channel", "unit"], list(zip(reading.names, units, strict=True)), every=every)
@@ -47,7 +55,7 @@ def _show(reading: "Reading", *, every: bool) -> None:
 
 def _as_json(reading: "Reading") -> dict[str, Any]:
     keys = ("kind", "summary", "names", "units", "snippet", "problem", "warnings")
-    return {key: getattr(reading, key) for key in keys}
+    return {key: getattr(reading, key) for key in keys} | {"problem": in_flags(reading.problem)}
 
 
 @click.command()
@@ -55,25 +63,27 @@ def _as_json(reading: "Reading") -> dict[str, Any]:
 @click.option("--all", "every", is_flag=True, help="List every array and channel.")
 @click.option("--parts", metavar="NAME", help="real_imaginary, magnitude_phase or real.")
 @click.option("--phase-unit", metavar="deg|rad", help="The unit of a phase that has none.")
+@click.option("--outputs", multiple=True, metavar="PATTERN", help="Of a matrix; may repeat.")
+@click.option("--inputs", multiple=True, metavar="PATTERN", help="Likewise.")
+@click.option("--damping", type=float, metavar="RATIO", help="Of a modal model.")
+@click.option("--quantity", metavar="NAME", help="displacement, velocity or acceleration.")
 @json_option
 @reading_options("history", "spectrum")
 def inspect(
     file: str,
     every: bool,
-    parts: str | None,
-    phase_unit: str | None,
     as_json: bool,
     reading: dict[str, Any],
+    **system: Any,
 ) -> None:
     """Show what FILE holds and how it would be read, with a snippet for the case file.
 
-    Where the layout is not evident, it says which option is needed. Add that option here to try
-    it: an option such as sample_rate= is the flag --sample-rate.
+    Where the layout is not evident, it says which flag is needed. Add that flag here to try it.
     """
     from psdextreme.io.overview import overview
 
-    given = {"parts": parts, "phase_unit": phase_unit}
-    found = overview(file, {**reading, **{key: value for key, value in given.items() if value}})
+    given = {key: value for key, value in system.items() if value not in (None, ())}
+    found = overview(file, reading | given)
     if as_json:
         readings = [_as_json(one) for one in found.readings]
         content = {"format": found.format, "arrays": found.arrays, "omitted": found.omitted}
@@ -86,6 +96,6 @@ def inspect(
     ]
     _table(["array", "shape", "type", "unit"], rows, every=every)
     for note in found.omitted:
-        echo(terminal_text(f"Note: {note}"))
+        echo(terminal_text(f"Note: {in_flags(note)}"))
     for one in found.readings:
         _show(one, every=every)

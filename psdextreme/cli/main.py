@@ -28,6 +28,15 @@ class BadInput(click.ClickException):
         super().__init__(terminal_text(message, keep_newlines=True))
 
 
+def _refuse_repeats(command: click.Command, context: click.Context, arguments: list[str]) -> None:
+    """Click would keep the last value of a flag and drop the others."""
+    _, _, given = command.make_parser(context).parse_args(list(arguments))
+    for option in given:
+        single = isinstance(option, click.Option) and not (option.multiple or option.is_flag)
+        if single and given.count(option) > 1:
+            context.fail(f"{max(option.opts, key=len)} takes one value, but is given again.")
+
+
 class Commands(click.Group):
     """Loads subcommands late, and turns their errors and warnings into plain messages."""
 
@@ -45,21 +54,24 @@ class Commands(click.Group):
             from psdextreme._checks import suggestion
 
             ctx.fail(f"No such command {args[0]!r}.{suggestion(args[0], COMMANDS)}")
-        return super().resolve_command(ctx, args)
+        name, command, rest = super().resolve_command(ctx, args)
+        if command and not ctx.resilient_parsing:
+            _refuse_repeats(command, click.Context(command, ctx, name), rest)
+        return name, command, rest
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Commands"):
             formatter.write_dl(list(COMMANDS.items()))
 
     def invoke(self, ctx: click.Context) -> Any:
-        from psdextreme.cli.common import reported_warnings
+        from psdextreme.cli.common import in_flags, reported_warnings
         from psdextreme.errors import InputError
 
         try:
             with reported_warnings():
                 return super().invoke(ctx)
         except (InputError, ModuleNotFoundError) as error:
-            raise BadInput(str(error)) from error
+            raise BadInput(in_flags(str(error))) from error
         except MemoryError as error:
             raise BadInput(f"the job does not fit in memory. {error}") from error
         except OSError as error:

@@ -83,6 +83,8 @@ def peaks(
     """
     if risk is not None and level is None:
         raise click.UsageError("--risk needs --level.")
+    if mission["accuracy"] != "standard" and mission["model"] != "slepian":
+        raise click.UsageError("--accuracy has an effect only with --model slepian.")
     from psdextreme.io import read_spectrum
     from psdextreme.study.peaks import peak_rows
 
@@ -106,7 +108,7 @@ def peaks(
             [
                 *(row[label] for label in labels),
                 percent(row["probability"]),
-                *(row[key] for key in ("limit", *keys)),
+                *(row[key] for key in ("limit_load", *keys)),
             ]
             for row in rows
         ),

@@ -36,7 +36,7 @@ _QUESTION = ("duration", "p", "confidence", "side", "family", "model", "segment"
 @click.command()
 @click.argument("files", nargs=-1, required=True)
 @click.option(
-    "--duration", type=float, metavar="S", help="Length of the mission.  [default: that of a run]"
+    "--duration", type=float, metavar="SECONDS", help="Of one mission.  [default: that of a run]"
 )
 @click.option(
     "-p",
@@ -44,23 +44,31 @@ _QUESTION = ("duration", "p", "confidence", "side", "family", "model", "segment"
     "p",
     default=0.99,
     show_default=True,
-    help="Share of missions that stay within the limit load.",
+    metavar="P",
+    help="Probability that the limit is not passed.",
 )
-@click.option("--confidence", default=0.9, show_default=True, help="Confidence of the bound.")
-@click.option("--side", type=click.Choice(["max", "min", "abs"]), default="max", show_default=True)
+@click.option("--confidence", default=0.9, show_default=True, metavar="P", help="Of the bound.")
+@click.option(
+    "--side",
+    type=click.Choice(["max", "min", "abs"]),
+    default="max",
+    show_default=True,
+    help="Largest value, smallest value or largest magnitude.",
+)
 @click.option(
     "--family",
     default="gumbel",
+    metavar="NAME",
     show_default=True,
     help="Fitted to the maxima: normal, lognormal, gumbel, weibull, weibull3 or gev.",
 )
 @click.option(
-    "--model", default="slepian", show_default=True, help="For the spectrum of a single record."
+    "--model", metavar="NAME", help="For the spectrum of a single record.  [default: slepian]"
 )
 @click.option("--segment", type=int, metavar="N", help="Samples per segment of that spectrum.")
-@click.option("--start", type=float, metavar="S", help="Drop what comes before this time.")
-@click.option("--stop", type=float, metavar="S", help="Drop what comes after this time.")
-@click.option("--block", type=float, metavar="S", help="Fit the maxima of blocks of this length.")
+@click.option("--start", type=float, metavar="SECONDS", help="Drop what comes before this time.")
+@click.option("--stop", type=float, metavar="SECONDS", help="Drop what comes after this time.")
+@click.option("--block", type=float, metavar="SECONDS", help="Fit the maxima of blocks this long.")
 @click.option("--interpolate", is_flag=True, help="Seek the peaks between the samples.")
 @click.option("--per-run", is_flag=True, help="Also list the statistics of every run.")
 @click.option(
@@ -130,7 +138,7 @@ def _document(table: "Table", question: "Question") -> dict[str, Any]:
         "confidence": question.confidence,
         "side": question.side,
         "family": question.family,
-        "model": question.model if "from_spectrum" in table.columns else None,
+        "model": (question.model or "slepian") if "from_spectrum" in table.columns else None,
         "block": statistics.block,
         "interpolated": statistics.interpolated,
         "runs": statistics.runs,

@@ -13,7 +13,9 @@ from psdextreme._threads import Progress
 from psdextreme.distributions import Distribution
 from psdextreme.errors import InputError, ValidityWarning, collect_warnings, warn
 from psdextreme.estimation.bounds import BOUND_FAMILIES
+from psdextreme.estimation.fitting import fit
 from psdextreme.estimation.periods import FEWEST, Periods
+from psdextreme.estimation.poor_fit import check_fit
 from psdextreme.estimation.record import block_length, block_periods, check_mission, short_blocks
 from psdextreme.histories.history import rows_between
 from psdextreme.histories.statistics import Statistics, counted
@@ -36,7 +38,8 @@ class Question:
     confidence: float
     side: Side
     family: str
-    model: str
+    #: These two are for a single record.
+    model: str | None = None
     segment: int | None = None
 
     def design(self, load: Distribution) -> Array:
@@ -67,7 +70,7 @@ def tabulate(
 ) -> Table:
     """Scan the files with these options of `scan`. One run gets both routes, several a fit."""
     asked = 1.0 if question.duration is None else question.duration
-    check_mission(asked, question.side, question.family, question.model)
+    check_mission(asked, question.side, question.family, question.model or "slepian")
     scalar("probability", probability("probability", question.p))
     scalar("confidence", probability("confidence", question.confidence))
     if len(files) == 1:
@@ -76,6 +79,11 @@ def tabulate(
                 runs = stack.enter_context(open_runs(files[0], **reading))
             if len(runs) == 1:
                 return _of_record(files[0], runs[0], question, options, reading, progress)
+    if question.model or question.segment:
+        raise InputError(
+            "--model and --segment are for the spectrum of a single record. Several runs get only "
+            "a fit to their maxima."
+        )
     statistics = scan(files, progress=progress("Scanning"), **options, **reading)
     return _of_runs(statistics, question)
 
@@ -137,7 +145,20 @@ def _of_runs(statistics: Statistics, question: Question) -> Table:
     table.put("limit_load", usable, question.design(periods.distribution()))
     if question.family in BOUND_FAMILIES:
         table.put("bound", usable, periods.bound(question.p, question.confidence))
+    table.put("fit_p_value", usable, _tested(periods.sample, fitted, question))
     return table
+
+
+def _tested(sample: Array, statistics: Statistics, question: Question) -> Array:
+    """The p-values of the fit, from the periods without a gap; a poor one draws a warning."""
+    peaks = sample[~np.isnan(sample).any(axis=1)] * (-1 if question.side == "min" else 1)
+    names = statistics.names or ()
+    try:
+        with collect_warnings():  # The fit that gives the limit load has issued them.
+            upward = fit(peaks, question.family)
+    except InputError:
+        return np.full(len(names), np.nan)
+    return check_fit(peaks, upward, np.full(len(names), question.family), names, question.side)
 
 
 def _runs_per_mission(lengths: Array, duration: float | None) -> float:
@@ -153,6 +174,12 @@ def _runs_per_mission(lengths: Array, duration: float | None) -> float:
                 f"{spread}, and each counts as one mission. If they are samples of a stationary "
                 "load, or some ended early, give --block and --duration."
             )
+        )
+    if duration is not None and duration * (1 + _EQUAL_LENGTH) < lengths.min():
+        raise InputError(
+            f"the duration is {duration:g} s, but the runs last {lengths.min():g} s, and their "
+            "maxima say nothing of a part of them. Cut them with --start and --stop, or give "
+            "--block if they are stationary."
         )
     return 1.0 if duration is None else duration / float(lengths.mean())
 
@@ -210,7 +237,7 @@ def _add_routes(
         table.duration,
         question.side,
         question.family,
-        question.model,
+        question.model or "slepian",
         question.segment,
         progress,
     )
@@ -218,6 +245,8 @@ def _add_routes(
     table.put("from_blocks", usable, question.design(loads.from_blocks))
     if question.family in BOUND_FAMILIES:
         table.put("bound", usable, loads.bound(question.p, question.confidence))
+    fitted = loads.statistics
+    table.put("fit_p_value", usable, _tested(fitted.block_maxima(question.side), fitted, question))
     causes: dict[str, list[str]] = {name: [] for name in run.names}
     for finding in loads.screening.findings:
         causes[finding.channel].append(finding.cause)

@@ -8,6 +8,7 @@ from psdextreme._channels import first_of, flagged
 from psdextreme._checks import Array
 from psdextreme.errors import InputError, ValidityWarning, warn
 from psdextreme.study.combination import Total
+from psdextreme.study.fitting import check_superposed
 from psdextreme.study.schema import Case, Design
 from psdextreme.study.sides import against_rms, centre_of, share_of_each, sign_of
 from psdextreme.study.stated import refuse_channels
@@ -31,7 +32,16 @@ def _check_tail(total: Total, p: float, uncertain: Array) -> None:
         warn(ValidityWarning(message, flagged(uncertain, total.channels.names)))
 
 
-def _bound(total: Total, estimate: Array, design: Design) -> Array | None:
+def _check_family(total: Total, notable: Array, seed: int) -> None:
+    """Where the bound of a superposition matters, it needs the right family."""
+    assert total.peaks is not None
+    if notable.any():
+        peaks = total.peaks - centre_of(total.summary["mean"], total.side)
+        names = total.channels.take(np.flatnonzero(notable)).names
+        check_superposed(peaks[:, notable], names, total.side, seed)
+
+
+def _bound(total: Total, estimate: Array, design: Design, seed: int) -> Array | None:
     """The estimate, raised by as much as the finite number of runs leaves open in their part.
 
     A sum's quantile moves by less than that of one term, so with a random part this is safe.
@@ -40,8 +50,11 @@ def _bound(total: Total, estimate: Array, design: Design) -> Array | None:
     p = design.probability ** (1 / (total.missions * total.repeats))
     if total.allowance:
         allowance = total.allowance(p, confidence)
-        if not design.confidence:
-            _check_tail(total, p, allowance > _NOTABLE * np.abs(estimate))
+        notable = allowance > _NOTABLE * np.abs(estimate)
+        if design.confidence:
+            _check_family(total, notable, seed)
+        else:
+            _check_tail(total, p, notable)
         return estimate + allowance
     if total.fitted is None:
         return None
@@ -70,7 +83,7 @@ def limit_loads(total: Total, case: Case) -> dict[str, Array]:
     found = {**total.summary, "design": sign * estimate, "estimate": sign * estimate}
     if total.fitted:
         found["fit_p_value"] = total.fitted.check(total.side, case.seed)
-    bound = _bound(total, estimate, design)
+    bound = _bound(total, estimate, design, case.seed)
     if bound is not None:
         found["bound"] = sign * bound
         if design.confidence:

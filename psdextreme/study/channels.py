@@ -11,11 +11,23 @@ import numpy as np
 
 from psdextreme._channels import Labels, check_names, check_units
 from psdextreme._checks import Array, suggestion
-from psdextreme.errors import InputError
+from psdextreme.errors import InputError, warn
+from psdextreme.io.densities import density_unit
+from psdextreme.spectra import LabelWarning
 from psdextreme.study.files import Files, within
 from psdextreme.study.schema_files import Labelled
 from psdextreme.study.section import Values
 from psdextreme.study.value_table import read_values
+
+#: Labels of force, moment, stress, acceleration, length and speed.
+_DIMENSIONS = (
+    r"(?:da|[kM])?N|lbf?|kips?",
+    r"(?:da|[kM])?Nm?m|(?:in|ft)(?:lbf?|kips?)|(?:lbf?|kips?)(?:in|ft)",
+    r"[kMG]?Pa|[pk]si|bar",
+    r"g|(?:[cm]?m|in|ft)/s2",
+    r"[cm]?m|in|ft",
+    r"(?:[cm]?m|in|ft)/s",
+)
 
 
 def listed(names: Sequence[str]) -> str:
@@ -28,6 +40,29 @@ def same_unit(first: str, second: str) -> bool:
     """Whether two labels can be one unit: "kN m" and "kN*m" are; a missing label fits any."""
     first, second = (re.sub(r"[\s*·.^()\[\]-](?!\d)|[*^]", "", label) for label in (first, second))
     return not first or not second or first.replace("²", "2") == second.replace("²", "2")
+
+
+def _dimension(unit: str) -> int | None:
+    label = re.sub(r"[\s*·.^-]", "", unit).replace("²", "2")
+    return next((i for i, kind in enumerate(_DIMENSIONS) if re.fullmatch(kind, label)), None)
+
+
+def stated_units(
+    stated: Sequence[str] | None, own: Labels, n: int, *, scaled: bool = False
+) -> Labels:
+    """The units that a section gives its channels. It relabels them, and converts nothing."""
+    if not stated:
+        return own
+    loads = [density_unit(unit).load if "hz" in unit.lower() else unit for unit in stated]
+    units = check_units(loads[0] if len(loads) == 1 else loads, n)
+    for old, new in () if scaled else dict.fromkeys(zip(own or (), units or (), strict=False)):
+        if not same_unit(old, new) and None is not _dimension(old) == _dimension(new):
+            message = (
+                f"'units' relabels data in {old!r} as {new!r}, but converts nothing. Unless the "
+                "file's label is wrong, convert the data, or give a spectrum its 'scale'."
+            )
+            warn(LabelWarning(message))
+    return units
 
 
 def by_name(values: Values, files: Files) -> float | dict[str, float]:
@@ -44,12 +79,11 @@ class Channels:
     @classmethod
     def of(cls, n: int, names: Labels, units: Labels, section: Labelled | None) -> "Channels":
         """The labels that the case states, else those of the data, else numbers from 1."""
-        stated_names, stated_units = (section.names, section.units) if section else (None, None)
+        stated_names, stated = (section.names, section.units) if section else (None, None)
         numbered = tuple(f"load {i + 1}" for i in range(n)) if n > 1 else ("load",)
-        single = stated_units[0] if stated_units and len(stated_units) == 1 else stated_units
         return cls(
             check_names(stated_names, n) or names or numbered,
-            check_units(single, n) or units or ("",) * n,
+            stated_units(stated, units, n) or ("",) * n,
         )
 
     def __len__(self) -> int:

@@ -13,6 +13,7 @@ from psdextreme.errors import InputError
 from psdextreme.io.links import linked_files
 from psdextreme.io.paths import expand
 from psdextreme.study.records import InputFile
+from psdextreme.study.remedies import with_keys
 
 
 @contextmanager
@@ -21,7 +22,7 @@ def within(place: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{place}: {error}") from error
+        raise InputError(f"{place}: {with_keys(str(error))}") from error
 
 
 def _state(path: Path) -> tuple[int, int]:
@@ -46,10 +47,6 @@ class Files:
             )
         return self.folder / os.path.expanduser(name.replace("\\", "/"))  # noqa: PTH111
 
-    def _remember(self, path: Path, external: bool | None) -> None:
-        for file in [path, *(linked_files(path) if external else ())]:
-            self._states.setdefault(file, _state(file))
-
     def one(self, name: str, *, external: bool | None = None) -> Path:
         path = self.locate(name)
         if not path.is_file():
@@ -58,18 +55,19 @@ class Files:
                 f"there is no file {path}.{suggestion(path.name, beside)} "
                 "Paths start from the folder of the case file."
             )
-        self._remember(path, external)
+        self.remember([path], external=external)
         return path
 
     def many(self, patterns: list[str], *, external: bool | None = None) -> list[Path]:
         """The files that names, patterns and folders stand for."""
         paths = expand([self.locate(pattern) for pattern in patterns])
-        self.remember(paths)
+        self.remember(paths, external=external)
         return paths
 
-    def remember(self, paths: Iterable[Path]) -> None:
+    def remember(self, paths: Iterable[Path], *, external: bool | None = None) -> None:
         for path in filter(Path.is_file, paths):
-            self._states.setdefault(path, _state(path))
+            for file in [path, *(linked_files(path) if external else ())]:
+                self._states.setdefault(file, _state(file))
 
     def read(self, reader: Callable[..., Any], name: str, **options: Any) -> Any:
         """What `reader` makes of a file. Conditions that share a file share one reading."""

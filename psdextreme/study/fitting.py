@@ -10,35 +10,27 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import special
 
 from psdextreme import estimation
-from psdextreme._channels import first_of, flagged
+from psdextreme._channels import first_of
 from psdextreme._checks import Array
 from psdextreme.distributions import Distribution, Empirical
-from psdextreme.errors import InputError, PsdextremeWarning, collect_warnings, warn
+from psdextreme.errors import InputError, collect_warnings
+from psdextreme.estimation.poor_fit import check_fit
 from psdextreme.study.schema_files import Sampled
 from psdextreme.study.side_by_side import side_by_side
 
 #: Peaks whose logarithms scatter more than this come close to zero, and a lognormal fit would
 #: turn the smallest of them into a long upper tail.
 _WIDEST_LOGNORMAL = 0.5
-#: The chance that a case with the right family draws a warning on any of its channels.
-_FALSE_ALARM = 0.01
-_TESTED = ("normal", "lognormal", "gumbel", "weibull")
-_DRAWS, _MOST_TESTED = 1999, 2000
 
 
-class PoorFitWarning(PsdextremeWarning):
-    """The peaks of the runs do not support the distribution that stands for them."""
-
-
-def _lognormal_or(other: str, peaks: Array) -> Array:
+def _lognormal_or_normal(peaks: Array) -> Array:
     """Lognormal for the channels whose peaks keep well away from zero."""
     one_sign = (peaks > 0).all(axis=0) | (peaks < 0).all(axis=0)
     spread = np.log(np.abs(np.where(one_sign, peaks, 1.0))).std(axis=0)
     fits = (one_sign & (spread <= _WIDEST_LOGNORMAL)) | (np.ptp(peaks, axis=0) == 0)
-    return np.where(fits, "lognormal", other).astype(object)
+    return np.where(fits, "lognormal", "normal").astype(object)
 
 
 class Fitted:
@@ -71,7 +63,9 @@ class Fitted:
         if family not in (None, "best"):
             return np.full(len(self.names), family, object)
         gaussian = self.total > len(self.peaks) or self.section.bound not in ("exact", "order")
-        families = _lognormal_or("normal" if gaussian else "gumbel", self.peaks)
+        families = np.full(len(self.names), "gumbel", object)
+        if gaussian:
+            families = _lognormal_or_normal(self.peaks)
         varies = np.ptp(self.peaks, axis=0) > 0
         if family == "best" and varies.any():
             candidates = ("normal", "lognormal", *(() if gaussian else ("gumbel", "weibull")))
@@ -128,48 +122,11 @@ class Fitted:
         part.families, part.distribution = self.families[index], self.distribution[index]
         return part
 
-    def _p_values(self, seed: int) -> Array:
-        """Of the Anderson-Darling test, for the families that have only a location and a scale."""
-        p = np.full(len(self.names), np.nan)
-        for family, columns, _ in self._groups():
-            if family in _TESTED and len(self.peaks) <= _MOST_TESTED:
-                with collect_warnings() as ties:
-                    found = estimation.goodness_of_fit(
-                        self.peaks[:, columns], family, draws=_DRAWS, rng=seed
-                    ).ad_p
-                p[columns] = found
-                p[columns[[int(name) for tie in ties for name in tie.channels]]] = np.nan
-        return p
-
     def check(self, side: str, seed: int) -> Array:
         """Warn where the sample contradicts its family, and return the p-values of the fit."""
-        n, untested = len(self.peaks), np.full(len(self.names), np.nan)
-        varies = np.ptp(self.peaks, axis=0) > 0
-        if n < 5 or self.total > n or self.section.family == "empirical" or not varies.any():
-            return untested
-        level, p_values = (
-            _FALSE_ALARM / varies.sum(),
-            np.where(varies, self._p_values(seed), np.nan),
-        )
-        # A sample of n passes the fitted level that one run passes with q in about n q of cases.
-        poor = varies & (n * self.distribution.sf(self.peaks.max(axis=0)) < level)
-        # Among many channels some reach the least p-value by chance, but only so many.
-        level = max(level, 1 / (_DRAWS + 1))
-        rejected = p_values <= level
-        if (
-            rejected.any()
-            and special.bdtrc(rejected.sum() - 1, varies.sum(), level) <= _FALSE_ALARM
-        ):
-            poor |= rejected
-        if poor.any():
-            at, who, others = first_of(poor, self.names)
-            message = (
-                f"on the side {side!r}, the peaks of {who} do not follow the fitted "
-                f"{self.families[at]} distribution{others}, so its tail and its bound may be too "
-                "low. Look for a faulty run, and try another 'family'."
-            )
-            warn(PoorFitWarning(message, flagged(poor, self.names)))
-        return p_values
+        if self.total > len(self.peaks) or self.section.family == "empirical":
+            return np.full(len(self.names), np.nan)
+        return check_fit(self.peaks, self.distribution, self.families, self.names, side, seed)
 
     def try_bound(self, p: ArrayLike, confidence: float) -> Array:
         """As `bound`, with NaN where the family or the number of runs allows none."""
@@ -178,6 +135,15 @@ class Fitted:
                 return self.bound(p, confidence)
         except InputError:
             return np.full((*np.shape(p), len(self.names)), np.nan)
+
+
+def check_superposed(peaks: Array, names: Sequence[str], side: str, seed: int) -> None:
+    """Test the family that a superposition's bound takes for the peaks of its runs."""
+    section = Sampled(family="lognormal")
+    fit = Fitted(peaks, tuple(names), section, None)
+    fit.families[~(peaks > 0.01 * np.abs(peaks).mean(axis=0)).all(axis=0)] = "normal"
+    remedy = "compare rule='convolution', which takes a choice of family="
+    check_fit(peaks, fit.distribution, fit.families, names, side, seed, remedy)
 
 
 def describe_fits(fits: Sequence[Fitted]) -> str:

@@ -58,7 +58,7 @@ def peak_rows(
         limit = load.ppf(p)
         found = {
             "probability": p,
-            "limit": sign_of(side) * limit,
+            "limit_load": sign_of(side) * limit,
             "error": source.error(share_of_each(p, missions))
             if source.model == "slepian"
             else math.nan,

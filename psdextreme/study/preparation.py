@@ -21,6 +21,7 @@ from psdextreme.study.derived import Elements
 from psdextreme.study.files import Files, within
 from psdextreme.study.random_load import RandomLoad
 from psdextreme.study.records import Notice
+from psdextreme.study.remedies import with_keys
 from psdextreme.study.schema import Case
 from psdextreme.study.transients import Maxima, Runs, Steady
 
@@ -67,7 +68,8 @@ class Condition:
         common = (base, self.case.combination, self.files)
         if section.runs:
             with within("runs"):
-                return Runs(section.runs, *common, executor, progress)
+                superposed = self.rule == "superpose"
+                return Runs(section.runs, *common, executor, progress, superposed=superposed)
         if section.maxima:
             with within("maxima"):
                 return Maxima(section.maxima, *common)
@@ -107,7 +109,8 @@ class Prepared:
             except InputError as error:
                 raise InputError(f"{named}: {error}" if named else str(error)) from error
         for warning in found:
-            notice = Notice(type(warning).__name__, str(warning), condition, warning.channels)
+            message = with_keys(str(warning))
+            notice = Notice(type(warning).__name__, message, condition, warning.channels)
             if notice not in self.notices:
                 self.notices.append(notice)
 

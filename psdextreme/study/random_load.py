@@ -21,7 +21,7 @@ from psdextreme.study.channels import Channels
 from psdextreme.study.derived import Combinations
 from psdextreme.study.files import Files, within
 from psdextreme.study.schema import Case
-from psdextreme.study.sources import load_excitation, load_psd, load_system
+from psdextreme.study.sources import check_input_units, load_excitation, load_psd, load_system
 
 NEEDS_CROSS_SPECTRA = (
     "PSDs alone do not say how loads act together. Give a system and its excitation, or "
@@ -58,8 +58,11 @@ def _load_part(
 ) -> Part:
     """`chain` is a segment or state and then its condition, whose keys serve as defaults."""
 
-    def setting(key: str) -> Any:
-        return getattr(next((entry for entry in chain if entry.given(key)), chain[0]), key)
+    def by_channel(key: str, channels: Channels, values: Any) -> Array:
+        for entry in reversed(chain):
+            if entry.given(key):
+                values = channels.values(key, getattr(entry, key), files, values)
+        return np.full(len(channels), values)
 
     source = next(entry for entry in chain if entry.psd or entry.excitation)
     scale = math.prod(entry.scale for entry in chain)
@@ -83,9 +86,10 @@ def _load_part(
             psd.check_grid()
             spectrum = psd
     else:
-        section: Any = setting("system") or case.system
+        section: Any = next((entry.system for entry in chain if entry.system), case.system)
         system = load_system(section, files)
         excitation = load_excitation(source.excitation or (), system, files).scaled(scale)
+        check_input_units(system, excitation)
         excitation, units = matched(system, excitation)
         with within("system"):
             base = Channels.of(system.n_outputs, system.outputs, units, section)
@@ -96,12 +100,11 @@ def _load_part(
         spectrum = joint.spectrum
     channels = combinations.channels
     spectrum = spectrum[:].labelled(**channels.labels)
-    mean = combinations.extend(base.values("mean", setting("mean"), files, 0.0))
+    mean = combinations.extend(by_channel("mean", base, 0.0))
     translation = None
     if any(entry.given("skewness", "kurtosis") for entry in chain):
         translation = Hermite(
-            channels.values("skewness", setting("skewness"), files, 0.0),
-            channels.values("kurtosis", setting("kurtosis"), files, 3.0),
+            by_channel("skewness", channels, 0.0), by_channel("kurtosis", channels, 3.0)
         )
     return Part(
         name, combinations, system, excitation, joint, spectrum, mean, translation, **timing

@@ -131,6 +131,13 @@ class Case(Section):
         return self
 
     @model_validator(mode="after")
+    def _fits_model(self) -> Self:
+        simulated = self.quadratic or any(c.applied_rule == "superpose" for c in self.condition)
+        if self.design.accuracy == "high" and self.design.model != "slepian" and not simulated:
+            raise ValueError('design: accuracy = "high" has an effect only with model = "slepian".')
+        return self
+
+    @model_validator(mode="after")
     def _systems_are_driven(self) -> Self:
         driven = False
         for name, condition in zip(self.condition_names, self.condition, strict=True):

@@ -1,8 +1,8 @@
 """Sections of the case file that say where data come from."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AllowInfNan, Field, model_validator
+from pydantic import AllowInfNan, Field, PlainValidator, model_validator
 
 from psdextreme.study.section import (
     Count,
@@ -17,6 +17,14 @@ from psdextreme.study.section import (
 
 OptionalNumber = Annotated[float, AllowInfNan(True)]
 Family = Literal["normal", "lognormal", "gumbel", "weibull", "weibull3", "gev", "empirical", "best"]
+
+
+def _resampling(value: Any) -> Any:
+    if value == "median":  # As on the command line.
+        return True
+    if isinstance(value, bool) or (isinstance(value, int | float) and 0 < value < 1e300):
+        return value
+    raise ValueError(f'must be a rate in Hz, "median", true or false, but is {value!r:.60}.')
 
 
 class Labelled(Reading):
@@ -134,6 +142,12 @@ class Sampled(Labelled):
     method: Literal["likelihood", "moments", "least_squares"] = "likelihood"
     bound: Literal["exact", "merchant", "least_squares", "order"] = "exact"
 
+    @model_validator(mode="after")
+    def _fits_family(self) -> Self:
+        if self.family == "empirical":
+            self.refuse("method", unless="on a family that is fitted")
+        return self
+
 
 class Maxima(Sampled):
     file: Name
@@ -170,4 +184,4 @@ class Runs(Sampled):
     time_axis: int | None = None
     runs: Name | None = None
     run_axis: int | None = None
-    resample: bool | Positive | None = None
+    resample: Annotated[bool | float | None, PlainValidator(_resampling)] = None

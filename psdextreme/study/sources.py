@@ -9,7 +9,7 @@ import numpy as np
 from psdextreme import io, spectra
 from psdextreme.errors import InputError
 from psdextreme.spectra import CrossSpectrum, ModalModel, Spectrum, Transfer
-from psdextreme.study.channels import Channels, listed
+from psdextreme.study.channels import Channels, listed, same_unit, stated_units
 from psdextreme.study.files import Files, within
 from psdextreme.study.schema_files import SHAPES, Psd, System
 
@@ -24,7 +24,12 @@ def load_system(section: System, files: Files) -> Transfer | ModalModel:
     options = {key: only(value) for key, value in section.reading().items()}
     patterns = options.pop("outputs", None) if section.kind == "modal" else None
     with within("system"):
-        system: Transfer | ModalModel = files.read(reader, section.file, **options)
+        try:
+            system: Transfer | ModalModel = files.read(reader, section.file, **options)
+        except InputError as error:
+            if section.given("kind") or "found no frequency" not in str(error):
+                raise
+            raise InputError(f'{error} If it holds a modal model, add kind = "modal".') from None
         if patterns:
             outputs = Channels.of(system.n_outputs, system.outputs, None, None)
             return system[outputs.match(section.outputs or ())]
@@ -47,8 +52,12 @@ def load_psd(section: Psd, files: Files) -> Spectrum | CrossSpectrum:
     psd = _as_given(section, files)
     if section.scale != 1:
         psd = psd.scaled(section.scale)
-    names, units = section.names, only(section.units)
+    names = section.names
     shared = names is not None and len(names) > 1 and math.prod(psd.shape) == 1
+    n = len(names) if names and shared else math.prod(psd.shape)
+    if section.given("coherence", "delay"):
+        n = max(n, len(section.delay or ()), len(section.coherence or ()))
+    units = section.units and stated_units(section.units, psd.units, n, scaled=section.scale != 1)
     if not (shared or section.given("coherence", "delay")):
         return psd.labelled(names=names, units=units)
     if isinstance(psd, CrossSpectrum):
@@ -64,6 +73,18 @@ def load_psd(section: Psd, files: Files) -> Spectrum | CrossSpectrum:
         names=names,
     )
     return cross.labelled(units=units)
+
+
+def check_input_units(system: Transfer | ModalModel, excitation: Spectrum | CrossSpectrum) -> None:
+    """Refuse an input in another unit than the system's, which would scale every load wrongly."""
+    pairs = zip(excitation.units or (), system.input_units or (), strict=False)
+    for position, (given, wanted) in enumerate(pairs):
+        if not same_unit(given, wanted):
+            which = repr(system.inputs[position]) if system.inputs else position + 1
+            raise InputError(
+                f"excitation: input {which} is in {given!r}, but the system takes {wanted!r}. "
+                f"Nothing is converted. Give the factor as 'scale', and set units={wanted!r}."
+            )
 
 
 def load_excitation(

@@ -37,15 +37,6 @@ def time_beyond_runs(condition: Condition) -> float:
     return float(stated - lengths.min())
 
 
-def _bound(load: extremes.SuperposedLoad, p: float, confidence: float) -> Array:
-    """A channel that is alike in every run has nothing to allow for."""
-    bound = np.array(load.design(p))
-    varies = np.flatnonzero(np.ptp(load.run_peaks, axis=0) > 0)
-    if varies.size:
-        bound[varies] = load[varies].bound(p, confidence)
-    return bound
-
-
 class Superposed:
     """The largest total during the runs, facing upward."""
 
@@ -55,7 +46,8 @@ class Superposed:
         assert random is not None
         n, found = len(condition.channels), runs.statistics
         progress = condition.stage("superposing")
-        blocks = spans(n, max(1, int(_MOST_SAMPLES / (found.duration @ found.sample_rate))))
+        samples = runs.finer * (found.duration @ found.sample_rate)
+        blocks = spans(n, max(1, int(_MOST_SAMPLES / samples)))
 
         def report(before: int, done: int, total: int) -> None:
             progress(before + done, n)
@@ -64,15 +56,13 @@ class Superposed:
             return [History(r.values[:, block].copy(), r.sample_rate, start=r.start) for r in runs]
 
         intensity: Any = None if table is None else tuple(np.reshape(table, (-1, 2)).T)
-        # Where it can, the mean stays out of the peaks that the bound takes as lognormal.
-        inside = condition.mean * (side == "abs")
-        self._sign, self._shift = sign_of(side), sign_of(side) * (condition.mean - inside)
+        self._sign = sign_of(side)
         self._parts = [
             extremes.superpose(
                 histories(block),
                 random.parts[0].spectrum[block],
                 side=side,
-                mean=inside[block],
+                mean=condition.mean[block],
                 intensity=intensity,
                 accuracy=condition.case.design.accuracy,
                 progress=partial(report, block.start),
@@ -80,11 +70,10 @@ class Superposed:
             for block in blocks
         ]
         whole = side_by_side(self._parts, [np.arange(n)[block] for block in blocks])
-        self.load = upward(whole.labelled(condition.channels.names), side) + self._shift
+        self.load = upward(whole.labelled(condition.channels.names), side)
 
     def _bound(self, p: float, confidence: float) -> Array:
-        bounds = np.concatenate([_bound(part, p, confidence) for part in self._parts])
-        return self._sign * bounds + self._shift
+        return self._sign * np.concatenate([part.bound(p, confidence) for part in self._parts])
 
     def allowance(self, p: float, confidence: float) -> Array:
         """How far the confidence bound lies beyond the estimate."""

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict
 from functools import cache
@@ -10,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from pydantic_core import to_json
 
 from psdextreme._checks import Array
 from psdextreme.io.atomic import PathLike, replacing
@@ -24,7 +26,11 @@ def _cells(column: Array) -> list[Any]:
     """Text that stays text, and an empty cell for NaN."""
     if column.dtype == object:
         return list(map(cache(csv_text), column))
-    return list(np.where(np.isnan(column), np.array(None), column).tolist())
+    if column.dtype == bool or not column.size:
+        return list(column.tolist())
+    # This spells a float as exactly as `repr` does, and several times as fast.
+    text = to_json(column.tolist()).decode()[1:-1]
+    return text.replace("NaN", "").replace("Infinity", "inf").split(",")
 
 
 def _write_rows(path: PathLike, rows: Iterable[Sequence[object]], inputs: list[Path]) -> None:
@@ -73,7 +79,12 @@ def as_document(result: Result) -> dict[str, Any]:
 
 def write_json(result: Result, path: PathLike) -> None:
     with replacing(path, inputs=result.input_paths) as scratch:
-        scratch.write_text(json.dumps(as_document(result), allow_nan=False) + "\n", "ascii")
+        document = as_document(result)
+        rows = to_json(document.pop("rows")).decode()
+        if not rows.isascii():
+            rows = re.sub(r"[^\0-\x7f]+", lambda found: json.dumps(found[0])[1:-1], rows)
+        head = json.dumps(document, allow_nan=False).removesuffix("}")
+        scratch.write_text(f'{head}, "rows": {rows}}}\n', "ascii")
 
 
 def write_text(result: Result, path: PathLike) -> None:

@@ -12,6 +12,8 @@ from psdextreme.io.safe_text import terminal_text
 
 def format_number(value: float, digits: int = 5) -> str:
     """A number to `digits` significant figures, with a dash for one that is missing."""
+    if 1e-3 <= abs(value) < 10 ** (digits - 1) - 1:
+        return f"{value:#.{digits}g}"
     if math.isnan(value):
         return "-"
     if value == 0 or math.isinf(value):
@@ -44,7 +46,9 @@ def _width(text: str) -> int:
 
 def _aligned(column: Sequence[object], digits: int) -> list[str]:
     """The heading, a rule and the cells, all of one width."""
-    cells = [format_cell(value, digits) for value in column]
+    cells = [
+        format_number(v, digits) if type(v) is float else format_cell(v, digits) for v in column
+    ]
     pad = str.ljust if any(isinstance(value, str) for value in column[1:]) else str.rjust
     if all(map(str.isascii, cells)):
         width = max(map(len, cells))

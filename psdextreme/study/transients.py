@@ -49,6 +49,15 @@ def _columns(own: Channels, wanted: Channels) -> Array:
     return own.find(wanted.names)
 
 
+def _upsampled(values: Array, factor: int) -> Array:
+    """A band-limited record at a multiple of its rate, up to its last sample."""
+    from scipy.signal import resample_poly
+
+    centre = values[0].astype(float)
+    fine = resample_poly(values - centre, factor, 1, window=("kaiser", 7.0), padtype="antireflect")
+    return np.asarray(fine[: (len(values) - 1) * factor + 1] + centre)
+
+
 class Runs:
     """Monte Carlo histories, scanned once and read again where whole histories are needed."""
 
@@ -60,8 +69,12 @@ class Runs:
         files: Files,
         executor: Any,
         progress: Progress,
+        *,
+        superposed: bool = False,
     ) -> None:
-        self.section, self.paths = section, files.many(section.files)
+        #: A superposition takes a run as straight between samples, so to interpolate it needs more.
+        self.finer = 8 if superposed and section.interpolate else 1
+        self.section, self.paths = section, files.many(section.files, external=section.external)
         self.statistics = found = io.scan(
             self.paths,
             block=section.block,
@@ -87,7 +100,11 @@ class Runs:
             if run is None:
                 return
             values = self.combinations.extend(run.values[:, self._columns])
-            yield History(values, run.sample_rate, names=channels.names, start=run.start)
+            if self.finer > 1:
+                values = _upsampled(values, self.finer)
+            yield History(
+                values, self.finer * run.sample_rate, names=channels.names, start=run.start
+            )
 
     def peaks_of(self, derive: Callable[[Array], Array], sides: Sequence[Side]) -> dict[str, Array]:
         """Peaks by side of the channels that `derive` makes from a run's values."""

@@ -8,6 +8,7 @@ from psdextreme.io.decoding import decode_text
 from psdextreme.io.formats.cells import decimal_mark, looks_numeric, number
 from psdextreme.io.formats.dialect import BLANKS, split
 
+_TITLES = {"", "channel", "channels", "load", "loads", "name", "output", "station"}
 _LAYOUTS = "Give two columns, name and value, or a row of names above a row of values, as text."
 
 
@@ -26,8 +27,9 @@ def _entries(rows: list[tuple[int, list[str]]]) -> list[tuple[int, str, str]]:
         if len(cells) != 2:
             raise InputError(f"line {line} does not have two cells. {_LAYOUTS}")
     # A first row without a number is a heading, unless it marks a value as missing.
-    first = rows[0][1][1]
-    headed = len(rows) > 1 and not looks_numeric(first) and number(first) is None
+    title, first = rows[0][1]
+    worded = not looks_numeric(first) or title.lower() in _TITLES  # Such as "load, 1g".
+    headed = len(rows) > 1 and worded and number(first) is None and number(first, ",") is None
     return [(line, name, value) for line, (name, value) in rows[headed:]]
 
 

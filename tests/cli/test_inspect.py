@@ -34,10 +34,18 @@ def test_each_kind_of_file_gets_its_reading(tmp_path, text, kind, summary):
     assert summary in inspect(tmp_path / "a.csv").stdout
 
 
+def test_a_modal_model_takes_its_damping_from_a_flag(tmp_path):
+    path = tmp_path / "m.npz"
+    shapes = {"input_shapes": np.ones((3, 1)), "output_shapes": np.ones((2, 3))}
+    np.savez(path, natural_frequency=[2.0, 5.0, 9.0], **shapes)
+    assert "Give --damping" in readings(path)["modal"]["problem"]
+    assert "damping = 0.02" in readings(path, "--damping", "0.02")["modal"]["snippet"]
+
+
 def test_the_option_that_it_asks_for_goes_into_the_snippet(tmp_path):
     path = tmp_path / 'a "b".csv'
     path.write_text("time,fx\n0,1\n0.1,2\n0.5,3\n0.6,4\n")
-    assert "resample=" in readings(path)["history"]["problem"]
+    assert "--resample median" in readings(path)["history"]["problem"]
     snippet = tomllib.loads(readings(path, "--resample", 20)["history"]["snippet"])
     assert snippet == {"condition": {"runs": {"files": [str(path)], "resample": 20}}}
 

@@ -39,7 +39,7 @@ def test_json_with_the_inverse_questions(table):
     per_second = 10 * rate * math.exp(-0.5 * (80 / rms) ** 2)
     for row, p in zip(document["rows"], (0.5, 0.999), strict=True):
         factor = math.sqrt(2 * math.log(60 * rate / -math.log(p)))
-        assert row["limit"] == pytest.approx(5 - factor * rms, 1e-4)
+        assert row["limit_load"] == pytest.approx(5 - factor * rms, 1e-4)
         assert row["exceedance"] == pytest.approx(-math.expm1(-6 * per_second), 1e-3)
         assert row["safe_duration"] == pytest.approx(-math.log(0.99) / per_second, 1e-3)
     assert len(document["warnings"]) == 1

@@ -62,6 +62,20 @@ def test_minima_of_a_longer_mission(runs, tmp_path, flags, periods):
     assert row["bound"] < row["limit_load"] < row["extreme"]
 
 
+@pytest.mark.parametrize("side", ["max", "min"])
+def test_a_family_that_the_maxima_reject_draws_a_warning(tmp_path, side):
+    scores = (np.arange(150) + 0.5) / 150
+    peaks = np.column_stack([stats.gumbel_r(50, 2).ppf(scores), stats.uniform(50, 9).ppf(scores)])
+    pulse = np.sin(np.pi * np.arange(41) / 40)[:, None] ** 2 * (1 if side == "max" else -1)
+    arrays = {f"run{i}": row * pulse for i, row in enumerate(peaks)}
+    np.savez(tmp_path / "runs.npz", time=np.arange(41) / 10, names=["fx", "fy"], **arrays)
+    found = document(tmp_path / "runs.npz", "--side", side)
+    (warning,) = found["warnings"]
+    assert (warning["kind"], warning["channels"]) == ("PoorFitWarning", ["fy"])
+    assert "--family" in warning["message"]
+    assert found["rows"][1]["fit_p_value"] < 0.005 < 0.5 < found["rows"][0]["fit_p_value"]
+
+
 def test_the_table_with_companions(runs, tmp_path):
     result = run(tmp_path, "--companions", "fx")
     at = np.unravel_index(runs[:, :, 0].argmax(), runs.shape[:2])
@@ -91,7 +105,7 @@ def test_a_dead_or_diverged_channel_does_not_hold_up_the_others(runs, tmp_path):
     values[-1, 1] = np.inf
     write(tmp_path / "run9.h5", values)
     for source in (tmp_path, tmp_path / "run9.h5"):
-        found = document(source, "--model", "poisson")
+        found = document(source, *["--model", "poisson"] * source.is_file())
         assert [row["bound"] is None for row in found["rows"]] == [False, True]
         assert [w["channels"] for w in found["warnings"] if w["kind"] == "GapWarning"] == [["fy"]]
 
@@ -118,6 +132,10 @@ def test_runs_of_unequal_length(runs, tmp_path):
         (["-p", 99], "write 99% as 0.99"),
         (["--duration", 0], "duration must be positive"),
         (["--family", "lognormal", "--start", 39.99], "changes sign"),
+        (["--model", "poisson"], "for the spectrum of a single record"),
+        (["--side", "max", "--side", "min"], "--side takes one value"),
+        (["--duration", 4], "the runs last 40 s"),
+        (["--start", 50], "between --start 50"),
         (["--scheduler", "nowhere"], "Dask"),
     ],
 )

@@ -24,7 +24,7 @@ def p99_90(values):
 def test_runs_alone_get_the_lognormal_bound(run, write_runs):
     write_runs(PULSES * [1, -1], 50.0, ["a", "b"], "kN")
     text = f'[design]\nconfidence = 0.9\nside = ["max", "min", "abs"]\n{RUNS}mean = {{ b = -4 }}'
-    result = run(text)
+    result = run(text + '\nruns.family = "lognormal"')
     assert (result.units, result.conditions[0].runs, result.bounded) == (("kN", "kN"), 21, True)
     bound = np.exp(p99_90(LOGS))
     assert result["a"]["max"]["design"] == pytest.approx(bound)
@@ -35,18 +35,17 @@ def test_runs_alone_get_the_lognormal_bound(run, write_runs):
 
 def test_without_a_confidence_the_bound_is_only_shown(run, write_table):
     write_table("peaks.csv", a=PEAKS)
-    row = run(MAXIMA)["a"]["max"]
+    row = run(MAXIMA + 'maxima.family = "lognormal"')["a"]["max"]
     assert row["design"] == pytest.approx(np.exp(LOGS.mean() + 2.326348 * LOGS.std()))
     assert row["bound"] == pytest.approx(np.exp(p99_90(LOGS)))
 
 
-def test_peaks_that_change_sign_are_not_lognormal(run, write_table):
+def test_the_default_is_gumbel_whatever_the_sign(run, write_table):
     write_table("peaks.csv", a=PEAKS - 20, b=PEAKS, c=PEAKS - 21)
     result = run(MAXIMA)
     gumbel = stats.gumbel_r(*stats.gumbel_r.fit(PEAKS)).ppf(0.99)
-    lognormal = np.exp(LOGS.mean() + 2.326348 * LOGS.std())
-    assert_allclose(result.values["design"][0, 0], [gumbel - 20, lognormal, gumbel - 21], 1e-5)
-    assert [detail.family for detail in result.details] == ["gumbel", "lognormal", "gumbel"]
+    assert_allclose(result.values["design"][0, 0], [gumbel - 20, gumbel, gumbel - 21], 1e-5)
+    assert [detail.family for detail in result.details] == ["gumbel"] * 3
     with pytest.raises(InputError, match="channel 'a'"):
         run(MAXIMA + 'maxima.family = "lognormal"')
 
@@ -58,7 +57,7 @@ def test_peaks_that_change_sign_are_not_lognormal(run, write_table):
         'maxima.family = "weibull"',
         'maxima.bound = "merchant"',
         'maxima.bound = "least_squares"',
-        'maxima.method = "moments"',
+        'maxima.method = "moments"\nmaxima.family = "normal"',
     ],
 )
 def test_other_fits_stay_near_the_true_quantile(run, write_table, keys):
@@ -89,10 +88,17 @@ def test_a_run_beyond_the_fit_draws_a_warning(run, write_table):
 
 def test_a_wrong_family_draws_a_warning(run, write_table):
     scores = (np.arange(200) + 0.5) / 200
-    write_table("peaks.csv", a=stats.norm(50, 2).ppf(scores), b=stats.uniform(50, 9).ppf(scores))
+    write_table(
+        "peaks.csv", a=stats.gumbel_r(50, 2).ppf(scores), b=stats.uniform(50, 9).ppf(scores)
+    )
     result = run(MAXIMA, warns=["PoorFitWarning"])
     assert result.warnings[0].channels == ("b",)
     assert result["b"]["max"]["fit_p_value"] < 0.005 < 0.5 < result["a"]["max"]["fit_p_value"]
+
+
+def test_a_single_channel_is_tested_too(run, write_table):
+    write_table("peaks.csv", a=np.linspace(50, 59, 200))
+    assert run(MAXIMA, warns=["PoorFitWarning"]).warnings[0].channels == ("a",)
 
 
 def test_a_table_of_maxima_does_not_serve_for_minima(run, write_table):
@@ -206,7 +212,7 @@ def test_blocks_of_stationary_records_extend_to_the_duration(run, write_runs):
     values = np.random.default_rng(5).normal(size=(4, 5000, 1))
     write_runs(values, 10.0, ["a"])
     text = f'{RUNS}duration = 100\nruns.block = 10\nruns.family = "gumbel"'
-    result = run(text, warns=["CoarseSamplingWarning"])
+    result = run(text, warns=["CoarseSamplingWarning", "PoorFitWarning"])
     gumbel = stats.gumbel_r(*stats.gumbel_r.fit(values.reshape(-1, 100).max(axis=1)))
     assert result["a"]["max"]["design"] == pytest.approx(gumbel.ppf(0.99**0.1), 1e-5)
 
@@ -217,8 +223,8 @@ def test_sea_states(run, data):
     maxima = result.details[0].maxima
     assert len(maxima) == result.conditions[0].runs == 7
     assert_allclose(maxima[[0, 3]], [19.949816011323424, 29.229991523837548])
-    logs = np.log(maxima)
-    assert result[0]["max"]["design"] == pytest.approx(np.exp(logs.mean() + 2.326348 * logs.std()))
+    gumbel = stats.gumbel_r(*stats.gumbel_r.fit(maxima))
+    assert result[0]["max"]["design"] == pytest.approx(gumbel.ppf(0.99), 1e-5)
 
 
 def test_channels_that_do_not_match(run, write_runs):
