@@ -1,4 +1,4 @@
-"""The largest von Mises stress of 10,000 solid elements of one modal model."""
+"""The largest von Mises stress of many solid elements of one modal model."""
 
 import numpy as np
 

@@ -67,6 +67,5 @@ if __name__ == "__main__":
             for g in reference.values()
             for s in ("max", "abs")
         ]
-        print(
-            f"the reference's own rms error {100 * np.sqrt(np.mean(np.array(noise)[..., 1:] ** 2)):.2f}%"
-        )
+        own = 100 * np.sqrt(np.mean(np.array(noise)[..., 1:] ** 2))
+        print(f"the reference's own rms error {own:.2f}%")

@@ -16,6 +16,9 @@ class Translated(Distribution):
         super().__init__(base.shape)
         self._base, self._g = base, translation
 
+    def _ingredients(self) -> tuple[Distribution, ...]:
+        return (self._base,)
+
     def _z(self, x: Array) -> Array:
         return self._g.inverse(x)
 

@@ -67,6 +67,15 @@ class _Crossings(Distribution):
         high = np.sqrt(2 * np.maximum(np.log(4 * self._cycles + 2) - np.log(q), 1.0))
         return np.zeros_like(high), high
 
+    def _moments(self) -> tuple[Array, Array]:
+        """Integrals of the exceedance, which need no inverse but that at the lower end."""
+        rare = np.full(self.shape, 1e-13)
+        low, high = self._invert(rare, 1 - rare), self._bracket(1 - rare, rare)[1]
+        nodes, weights = special.roots_sh_legendre(64)
+        above = np.multiply.outer(nodes, high - low)
+        area = np.exp(self._logsf(low + above)) * (high - low)
+        return low + weights @ area, weights @ (2 * above * area) - (weights @ area) ** 2
+
     def _support(self) -> tuple[float, float]:
         return 0.0, np.inf
 

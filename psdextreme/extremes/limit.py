@@ -145,9 +145,9 @@ class LimitLoad(SidedLoad):
         old, table = self._question, self._table
         question = replace(
             old,
-            duration=old.duration if duration is None else _durations(duration, self.shape),
+            duration=old.duration if duration is None else _durations(duration, self),
             side=old.side if side is None else choice("side", side, SIDES),
-            mean=old.mean if mean is None else _flat("mean", mean, self.shape),
+            mean=old.mean if mean is None else _flat("mean", mean, self),
         )
         if table:
             table = table.updated(
@@ -179,8 +179,8 @@ class LimitLoad(SidedLoad):
             The probability, once or per channel.
         """
         question, table = self._question, self._table
-        level = _flat("level", level, self.shape)
-        target = np.log(_flat("risk", probability("risk", risk), self.shape))
+        level = _flat("level", level, self)
+        target = np.log(probability("risk", _flat("risk", risk, self)))
         rate = np.where(question.rms > 0, question.rate, 1.0)
 
         def excess(log_cycles: Array) -> Array:
@@ -202,12 +202,13 @@ class LimitLoad(SidedLoad):
         return np.where(at_once, 0.0, np.where(never, np.inf, found)).reshape(self.shape)[()]
 
 
-def _flat(name: str, value: ArrayLike, shape: tuple[int, ...]) -> Array:
-    return per_channel(name, value, shape).reshape(-1).copy()
+def _flat(name: str, value: ArrayLike, like: Spectrum | Distribution) -> Array:
+    return per_channel(name, value, like.shape, like.names).reshape(-1).copy()
 
 
-def _durations(duration: ArrayLike, shape: tuple[int, ...]) -> Array:
-    return _flat("duration", positive("duration", duration), shape)
+def _durations(duration: ArrayLike, like: Spectrum | Distribution) -> Array:
+    positive("duration", duration)
+    return _flat("duration", duration, like)
 
 
 def _check(question: _Question, table: "ClumpTable | None", names: Labels) -> None:
@@ -224,6 +225,14 @@ def _check(question: _Question, table: "ClumpTable | None", names: Labels) -> No
             "add it as a time history with superpose."
         )
         warn(AccuracyWarning(message, flagged(blurred, names)))
+    elif (rough := (scatter := table.scatter(question.duration)) > 0.007).any():
+        i, who, count = first_of(rough, names)
+        remedy = ' accuracy="high" does more.' if question.accuracy == "standard" else ""
+        message = (
+            f"{who} has so long a memory that the work allowed leaves its median with a standard "
+            f"error of {scatter[i]:.1%}{count}. See error() at your own probability.{remedy}"
+        )
+        warn(AccuracyWarning(message, flagged(rough, names)))
 
 
 def _answer(
@@ -280,8 +289,7 @@ def limit_load(
     >>> print(f"{load.ppf(0.99) / load.rms:.1f} RMS; 3 RMS is passed with {load.sf(3 * load.rms)}")
     5.6 RMS; 3 RMS is passed with 1.0
     """
-    shape = check_spectrum(spectrum).shape
-    n = math.prod(shape)
+    n = math.prod(check_spectrum(spectrum).shape)
     if translation is not None:
         from psdextreme.histories.parent import parent_spectrum
 
@@ -290,9 +298,9 @@ def limit_load(
     question = _Question(
         spectrum,
         np.arange(n),
-        _durations(duration, shape),
+        _durations(duration, spectrum),
         choice("side", side, SIDES),
-        _flat("mean", mean, shape),
+        _flat("mean", mean, spectrum),
         choice("model", model, MODELS),
         choice("accuracy", accuracy, ACCURACIES),
         translation,
@@ -321,7 +329,7 @@ def characteristic_largest(spectrum: Spectrum, duration: ArrayLike) -> PerChanne
         In seconds, once or per channel; longer than one mean cycle.
     """
     shape = check_spectrum(spectrum).shape
-    cycles = np.reshape(spectrum.zero_crossing_rate, -1) * _durations(duration, shape)
+    cycles = np.reshape(spectrum.zero_crossing_rate, -1) * _durations(duration, spectrum)
     if (short := (cycles > 0) & (cycles <= 1)).any():
         i, who, count = first_of(short, spectrum.names)
         raise InputError(

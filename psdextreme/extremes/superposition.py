@@ -205,7 +205,10 @@ def superpose(
     high = choice("accuracy", accuracy, ACCURACIES) == "high"
     histories, names, units = _matched(runs, check_spectrum(spectrum))
     n, factor = math.prod(spectrum.shape), _factor_on_rms(intensity, histories)
-    steady, rms = per_channel("mean", mean, spectrum.shape).reshape(n), np.reshape(spectrum.rms, n)
+    steady, rms = (
+        per_channel("mean", mean, spectrum.shape, names).reshape(n),
+        np.reshape(spectrum.rms, n),
+    )
     durations = {history.duration for history in histories}
 
     def work(i: int) -> tuple[Simulated, Array]:

@@ -172,3 +172,8 @@ def test_closed_forms_warn_outside_their_range(model, spectrum, duration, messag
 def test_bad_input_is_named(call, message):
     with pytest.raises(InputError, match=message):
         call()
+
+
+def test_values_by_channel_follow_their_names():
+    mean = pytest.importorskip("pandas").Series({"dead": 3.0, "light": 1.0, "heavy": 2.0})
+    assert_array_equal(limit_load(THREE, 1.0, mean=mean).mean_load, [1, 2, 3])

@@ -9,6 +9,7 @@ from scipy import integrate, special, stats
 import signals
 from psdextreme import Spectrum, limit_load
 from psdextreme.errors import AccuracyWarning
+from psdextreme.extremes._slepian.channel import EFFORTS
 from psdextreme.extremes._slepian.noise import make_pool
 
 
@@ -126,3 +127,9 @@ def test_long_realisations_are_gaussian_throughout():
     pool = make_pool(np.full(length // 4, 4 / length), length, 3)
     assert abs(stats.kurtosis(pool.ravel())) < 0.01
     assert abs(pool).max() < 6.3
+
+
+def test_capped_work_is_reported(monkeypatch):
+    monkeypatch.setitem(EFFORTS, "standard", EFFORTS["standard"]._replace(pools=1))
+    with pytest.warns(AccuracyWarning, match="so long a memory"):
+        limit_load(Spectrum([9.999, 10, 10.001, 36.999, 37, 37.001], [0, 1, 0, 0, 1, 0]), 0.5)

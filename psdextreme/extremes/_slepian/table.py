@@ -27,13 +27,30 @@ def _log_outside(levels: Array, offset: Array) -> Array:
     return np.logaddexp(special.log_ndtr(-levels), special.log_ndtr(-levels - 2 * offset))
 
 
-def log_relative_rate(levels: Array, offset: Array) -> Array:
+def _log_relative_rate(levels: Array, offset: Array) -> Array:
     """ln of Rice's rate out through both barriers, over the rate of zero crossings."""
     return np.logaddexp(-(levels**2) / 2, -((levels + 2 * offset) ** 2) / 2)
 
 
+def _rice(u: Array, offset: Array, cycles: Array) -> tuple[Array, Array]:
+    """-ln(-ln F) at Rice's bound, Φ(-u) + ν(u) T, and its slope; -inf where it says nothing."""
+    barriers = (u, u + 2 * offset) if np.any(offset < np.inf) else (u,)
+    heights = [np.minimum(level, 1e100) for level in barriers]
+    # Everything is relative to exp(-u²/2), which may underflow.
+    shares = [np.exp((heights[0] ** 2 - height**2) / 2) * (height < 1e100) for height in heights]
+    total = fall = 0.0
+    for height, share in zip(heights, shares, strict=True):
+        total = total + share * (special.erfcx(height / math.sqrt(2)) / 2 + cycles)
+        fall = fall + share * (1 / math.sqrt(2 * np.pi) + cycles * height)
+    log_bound = np.log(total) - heights[0] ** 2 / 2 - 1e-12
+    bound = np.exp(log_bound)
+    stretch = np.where(bound > 1e-17, -np.log1p(-bound) / bound, 1.0)
+    value = np.where((bound < 1) & (u > 0) & (u < 1e100), -log_bound - np.log(stretch), -np.inf)
+    return value, fall / (total * (1 - bound) * stretch)
+
+
 class _BelowRice(Tabulated):
-    """A table whose interpolation cannot pass Rice's bound, Φ(-u) + ν(u) T."""
+    """A table whose interpolation cannot pass Rice's bound."""
 
     def __init__(self, levels: Array, log_hazard: Array, offset: Array, cycles: Array) -> None:
         super().__init__(levels, log_hazard, -offset)
@@ -41,29 +58,20 @@ class _BelowRice(Tabulated):
 
     def _curve(self, x: Array) -> tuple[Array, Array]:
         value, slope = super()._curve(x)
-        log_crossings = np.log(self._cycles) + log_relative_rate(x, self._offset)
-        log_bound = np.logaddexp(_log_outside(x, self._offset), log_crossings) - 1e-12
-        log_rest = log1mexp(log_bound)
-        bound = np.where(log_bound < -40, -log_bound, -np.log(-log_rest))
-        binds = (bound > value) & (x > 0)
-        if not binds.any():
-            return value, slope
-        fall = sum(
-            np.where(u < np.inf, np.exp(-(u**2) / 2 - log_rest + bound), 0.0)
-            * (1 / math.sqrt(2 * np.pi) + self._cycles * np.minimum(u, 1e100))
-            for u in (x, x + 2 * self._offset)
-        )
-        return np.where(binds, bound, value), np.where(binds, fall, slope)
+        bound, rise = _rice(x, self._offset, self._cycles)
+        return np.maximum(value, bound), np.where(bound > value, rise, slope)
 
     def _invert(self, p: Array, q: Array) -> Array:
-        x = super()._invert(p, q)
+        x = np.array(super()._invert(p, q))
         target = -np.log(np.where(q < p, -np.log1p(-q), -np.log(p)))
-        for _ in range(8):
-            value, slope = self._curve(x)
-            off = (abs(value - target) > 1e-11) & (x > 0)
-            if not off.any():
-                break
-            x = np.where(off, x - (value - target) / slope, x)
+        over = _rice(x, self._offset, self._cycles)[0] > target
+        if over.any():
+            level, goal = x[over], target[over]
+            own = [np.broadcast_to(each, x.shape)[over] for each in (self._offset, self._cycles)]
+            for _ in range(4):  # Newton's method, from very near the root.
+                value, slope = _rice(level, *own)
+                level = level - (value - goal) / slope
+            x[over] = level
         return x
 
     def _take(self, index: int | Array) -> Distribution:
@@ -199,13 +207,23 @@ class ClumpTable:
             log_outside = _log_outside(u, offset)
             with np.errstate(divide="ignore"):
                 at_start = np.where(log_outside < -40, log_outside, np.log(-log1mexp(log_outside)))
-            log_hazard[:, block] = np.logaddexp(at_start, log_later + log_relative_rate(u, offset))
+            log_hazard[:, block] = np.logaddexp(at_start, log_later + _log_relative_rate(u, offset))
         return levels, log_hazard
 
     def distribution(self, duration: Array) -> Distribution:
         """The largest value, in RMS above the mean."""
         cycles = np.where(self.true_rate > 0, self.true_rate, self.rate) * duration
         return _BelowRice(*self._table(duration), self.offset, cycles)
+
+    def scatter(self, duration: Array) -> Array:
+        """The median's standard error over the median, for channels whose work may be capped."""
+        found = np.zeros(len(duration))
+        slow = np.flatnonzero((self.serves[:, 0] > 0) | (self.serves[:, 1] < np.inf))
+        if slow.size:
+            part, time = self.take(slow), np.maximum(duration[slow], 1e-300)
+            low, high = (Tabulated(*part._table(time, doubt)).median() for doubt in (0, 1))
+            found[slow] = (high - low) / np.maximum(low, 1)
+        return found
 
     def raised(self, duration: Array, accuracy: str) -> Distribution:
         """The same, higher by its standard error from scatter and from sampling."""
