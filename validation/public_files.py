@@ -4,6 +4,7 @@ import itertools
 import os
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Literal
 
 import h5py
 
@@ -14,9 +15,13 @@ from validation.check import Check
 
 TITLE = "Public data sets"
 VARIABLE = "PSDEXTREME_TEST_DATA"
+BASES: tuple[Literal["A", "B"], ...] = ("A", "B")
 #: The A- and B-basis values of STAT17, as cmstatr's validation quotes them.
-BASIS_VALUES = {"normal": (120.336, 129.287), "lognormal": (121.710, 129.664)}
-WEIBULL_BASIS_VALUES = (109.150, 125.441)
+BASIS_VALUES = {
+    "normal": (120.336, 129.287),
+    "lognormal": (121.710, 129.664),
+    "weibull": (109.150, 125.441),
+}
 
 
 def folder() -> Path | None:
@@ -50,8 +55,8 @@ def _samples(samples: Path) -> Iterator[Check]:
     for name, value in {"modulus": 2.102, "scale": 81.88}.items():
         yield Check(source, f"Weibull {name}", value, getattr(lives, name), 1e-3, relative=True)
     strengths = read_sample(samples / "stat17_basis.csv").ravel()
-    for family, values in {**BASIS_VALUES, "weibull": WEIBULL_BASIS_VALUES}.items():
-        for basis, value in zip("AB", values, strict=True):
+    for family, values in BASIS_VALUES.items():
+        for basis, value in zip(BASES, values, strict=True):
             ours = basis_value(strengths, family, basis=basis)
             allowed = 0.01 if family == "weibull" else 2e-4
             source, quantity = "STAT17, whose factors are approximate", f"{family} {basis}-basis"
@@ -64,7 +69,7 @@ def _brute_force(path: Path) -> Iterator[Check]:
         column = list(file.attrs["p"]).index(0.99)
         for (name, group), side in itertools.product(file.items(), ("max", "abs")):
             spectrum = Spectrum(group["frequency"][()], group["density"][()])
-            load = limit_load(spectrum, 1.0, side=side)  # type: ignore[arg-type]
+            load = limit_load(spectrum, 1.0, side=side)
             truth, error = (group[key][:, column] for key in (side, f"{side}_standard_error"))
             for cycles, value, doubt in zip(file.attrs["cycles"], truth, error, strict=True):
                 ours = load.at(cycles / group.attrs["zero_crossing_rate"]).ppf(0.99) / spectrum.rms

@@ -91,13 +91,13 @@ def draw_exceedance(
 ) -> None:
     """Curves, and labelled levels at one probability, of which the first stands out."""
     for number, (label, levels, exceedance, own, reach) in enumerate(curves):
-        style = axes.line_style(number if own is None else own) | {"lw": 1.4 if number else 2.0}
+        style = axes.line_style(number if own is None else own)
+        style["lw"] = 1.4 if number else 2.0
         last = np.count_nonzero(exceedance >= reach)
         ax.plot(levels[:last], exceedance[:last], label=literal(label), **style)
         if last < len(levels):
-            ax.plot(
-                levels[last - 1 :], exceedance[last - 1 :], **style | {"linestyle": (0, (1, 1))}
-            )
+            style["linestyle"] = (0, (1, 1))
+            ax.plot(levels[last - 1 :], exceedance[last - 1 :], **style)
     if probability is not None:
         ax.axhline(1 - probability, color=GREY, lw=0.8, linestyle=(0, (4, 3)))
         for number, (label, level) in enumerate(points):

@@ -212,7 +212,7 @@ def _outline(values: Array) -> Array:
         gaps = np.isnan(stretch)
         kept += [first + gaps.argmax()] if gaps.any() else []
         if not gaps.all():
-            kept += [first + np.nanargmin(stretch), first + np.nanargmax(stretch)]
+            kept += [first + int(find(stretch)) for find in (np.nanargmin, np.nanargmax)]
         first += len(stretch)
     return np.unique(kept)
 

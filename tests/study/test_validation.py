@@ -9,6 +9,7 @@ import signals
 from psdextreme import History, Spectrum, synthesize
 from psdextreme.errors import InputError, collect_warnings
 from psdextreme.histories import Hermite
+from psdextreme.report import write_report
 from psdextreme.study import validate_case
 from psdextreme.study.validation.tally import Extremes
 
@@ -177,6 +178,19 @@ def test_a_modal_model_with_power_down_to_zero(write, tmp_path):
     case = 'system = { file = "modes.npz", kind = "modal" }\n[[condition]]\nduration = 4.0\n'
     case += 'excitation = { file = "noise.csv", interpolation = "linear" }'
     assert validate_case(write(case), missions=1000, tolerance=0.003).passed
+
+
+def test_a_channel_without_variance_must_be_constant(write, tmp_path):
+    (tmp_path / "two.csv").write_text("frequency,x,still\n5,0.1,0\n15,0.1,0\n")
+    psd = 'psd = { file = "two.csv", interpolation = "linear" }'
+    path = write(f"[[condition]]\nduration = 2.0\nmean = 0.3\n{psd}")
+    simulated = validate_case(path, missions=400)
+    assert simulated.passed
+    write_report(simulated, tmp_path / "page.html")
+    x = 0.3 + synthesize(Spectrum([5, 15], [0.1, 0.1]), 400.0, 200.0, rng=1).values
+    for still, passes in ((0 * x + 0.3, True), (0.3 + 0.01 * (x - 0.3), False)):
+        history = History(np.column_stack([still, x]).astype("f4"), 200.0, names=["still", "x"])
+        assert quietly(path, history).passed == passes
 
 
 def test_segments_and_states(write):

@@ -153,7 +153,8 @@ class Evidence:
         return significance / (2 * max(total, 1))
 
     def comparisons(self, significance: float) -> list[Comparison]:
-        risk, found, blunt = self._risk(significance), [], []
+        found: list[Comparison] = []
+        risk, blunt = self._risk(significance), []
         for number, entry in enumerate(self._pending):
             low, high = entry.interval(risk)
             found += _judged(entry, low, high)

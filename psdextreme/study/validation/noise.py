@@ -63,7 +63,7 @@ def _gain(load: Stationary, f: Array) -> Array:
         ]
         gain = np.concatenate(ends, axis=2)
     if gain.shape[2] > gain.shape[1]:  # As many noises as channels give the same loads.
-        gain = np.linalg.qr(gain.swapaxes(1, 2), "r").swapaxes(1, 2)
+        gain = np.swapaxes(np.linalg.qr(gain.swapaxes(1, 2), "r"), 1, 2)
     return np.asarray(gain)
 
 
