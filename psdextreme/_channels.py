@@ -40,9 +40,33 @@ def check_units(units: LabelsLike, n: int, what: str = "units") -> Labels:
     return (units,) * n if isinstance(units, str) else _labels(what, units, n)
 
 
-def per_channel(name: str, value: ArrayLike, shape: tuple[int, ...]) -> Array:
+def row_labels(value: object) -> Labels:
+    """The names that index a column of values, such as a pandas Series."""
+    index = getattr(value, "index", None)
+    if not isinstance(index, Iterable) or getattr(value, "ndim", 0) != 1:
+        return None
+    labels = tuple(index)
+    return labels if labels and all(isinstance(label, str) for label in labels) else None
+
+
+def in_order(name: str, value: ArrayLike, names: Labels) -> ArrayLike:
+    """Values that carry names of their own, in the order of the channels. Others pass."""
+    own = row_labels(value)
+    if own is None or names is None or own == names:
+        return value
+    known = set(check_names(own, len(own), f"the index of {name}") or ())
+    missing = [label for label in names if label not in known]
+    if missing:
+        raise InputError(
+            f"{name} has no value for channel {missing[0]!r}.{suggestion(missing[0], known)} To "
+            f"match by position, pass np.asarray({name})."
+        )
+    return np.asarray(value)[_positions(names, own)]
+
+
+def per_channel(name: str, value: ArrayLike, shape: tuple[int, ...], names: Labels = None) -> Array:
     """Broadcast finite numbers, given once or once per channel, to the channels' `shape`."""
-    array = finite(name, value)
+    array = finite(name, in_order(name, value, names if shape else None))
     if array.size == 1:
         return np.broadcast_to(array.reshape(()), shape)
     if array.shape != shape:

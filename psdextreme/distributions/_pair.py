@@ -16,10 +16,10 @@ from psdextreme._channels import Labels, flagged
 from psdextreme._checks import Array
 from psdextreme._threads import for_each, spans
 from psdextreme.distributions import _rules
+from psdextreme.distributions._family import _Family
 from psdextreme.distributions._roots import first_root
 from psdextreme.distributions.base import Distribution
 from psdextreme.distributions.empirical import Empirical
-from psdextreme.distributions.families import _Family
 from psdextreme.distributions.transforms import part_at
 from psdextreme.errors import AccuracyWarning, warn
 

@@ -30,7 +30,7 @@ class RestsOnSamples(Distribution):
     def _at_probability(self, name: str, value: ArrayLike, upper: bool) -> PerChannel:
         x = super()._at_probability(name, value, upper)
         for runs in (runs for runs in self._runs_behind() if runs.raw):
-            p = np.broadcast_to(np.asarray(value, float), np.shape(x))
+            p = np.broadcast_to(np.asarray(self._in_order(name, value), float), np.shape(x))
             rarity = np.minimum(p, 1 - p)
             beyond = (rarity > 0) & (rarity / runs.finest < 1 - 1e-9)
             if beyond.any():

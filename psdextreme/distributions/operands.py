@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from psdextreme._channels import Labels
+from psdextreme._channels import Labels, row_labels
 from psdextreme._checks import finite, suggestion
 from psdextreme.distributions._foreign import _SciPy
 from psdextreme.distributions.base import Distribution
 from psdextreme.distributions.families import Normal
-from psdextreme.errors import InputError, PsdextremeWarning, warn
+from psdextreme.errors import InputError, PsdextremeWarning, ValidityWarning, warn
 
 
 class UnitWarning(PsdextremeWarning):
@@ -22,7 +22,7 @@ def as_distribution(value: Any, name: str = "distribution") -> Distribution:
     if isinstance(value, Distribution):
         return value
     if not hasattr(value, "cdf"):
-        return Normal(finite(name, value), 0.0)
+        return Normal(finite(name, value), 0.0, names=row_labels(value))
     if hasattr(value, "freeze"):
         if value.numargs:
             raise InputError(f"{name} is a SciPy family. Call it with its parameters first.")
@@ -61,7 +61,16 @@ def align(given: Iterable[Any], what: str = "load") -> Aligned:
 
 
 def _in_order(part: Distribution, names: tuple[str, ...], what: str) -> Distribution:
-    if not part.names or part.names == names or len(part.names) == 1:
+    if not part.names or part.names == names:
+        return part
+    if len(part.names) == 1:
+        if part.names[0] in names:
+            message = (
+                f"one {what} holds only channel {part.names[0]!r}, but is applied to all "
+                f"{len(names)} channels. Select that channel from the others too; or, if this is "
+                "meant, remove the name with d.labelled()."
+            )
+            warn(ValidityWarning(message, [name for name in names if name != part.names[0]]))
         return part
     known = set(part.names)
     missing = [name for name in names if name not in known]

@@ -99,7 +99,7 @@ class Sum(RestsOnSamples):
     def _paired(self, level: Array | None = None) -> Pair:
         """The widest part takes in the others in turn: smooth ones, rough ones, raw samples."""
         samples = _merged(self._samples())[::-1]
-        queue = [part for part in self.parts if not isinstance(part, Empirical)]
+        queue: list[Distribution] = [part for part in self.parts if not isinstance(part, Empirical)]
         if len(self.parts) > 2:
             whole = sum(map(_spread, self.parts))
             if any(type(part) is not Normal for part in self.parts):
@@ -119,11 +119,11 @@ class Sum(RestsOnSamples):
             )
             pair = Pair(part, total, may_swap=may_swap, names=names)
             if count < len(queue):
-                held, rest = queue[:count], queue[count:]
+                held, later = queue[:count], queue[count:]
                 if level is None or pair.shape != self.shape:
                     total = PartialSum(pair, held)
                 else:
-                    total = PartialSum(pair, held, self._window(level, held, rest))
+                    total = PartialSum(pair, held, self._window(level, held, later))
         return pair
 
     def _each(self, work: Any, upper: Array, *arguments: Array) -> Array:

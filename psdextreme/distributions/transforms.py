@@ -4,9 +4,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from psdextreme._checks import Array, finite
+from psdextreme.distributions._family import _Family
+from psdextreme.distributions._formulas import rescale_density, standardise
 from psdextreme.distributions.base import Distribution, Runs, parameters
 from psdextreme.distributions.empirical import RestsOnSamples
-from psdextreme.distributions.families import _Family, rescale_density, standardise
 from psdextreme.errors import InputError
 
 
@@ -21,7 +22,8 @@ class Affine(RestsOnSamples):
     """The distribution of ``scale * X + shift``, for a scale of any sign."""
 
     def __init__(self, base: Distribution, scale: ArrayLike, shift: ArrayLike) -> None:
-        scale, shift = finite("factor", scale), finite("shift", shift)
+        scale = finite("factor", base._in_order("factor", scale))
+        shift = finite("shift", base._in_order("shift", shift))
         for name, value in (("factor", scale), ("shift", shift)):
             if value.ndim > 1 or len({value.shape, base.shape} - {(), (1,)}) > 1:
                 raise InputError(

@@ -212,5 +212,7 @@ def add_scatter(
     if isinstance(sd, TaylorEstimate):
         scatter = Normal(0.0, sd.std, names=sd.distribution.names, units=sd.distribution.units)
     else:
-        scatter = Normal(0.0, per_channel("sd", non_negative("sd", sd), base.shape))
+        scatter = Normal(
+            0.0, per_channel("sd", non_negative("sd", base._in_order("sd", sd)), base.shape)
+        )
     return total_of((base, scatter), method)

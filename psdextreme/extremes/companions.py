@@ -108,7 +108,9 @@ class CorrelatedLoads:
         self._source = source = _source_of(system, excitation)
         self.spectrum = source.spectrum if isinstance(source, Response) else source.auto
         self.names, self.units = self.spectrum.names, self.spectrum.units
-        self.mean = frozen(per_channel("mean", mean, self.spectrum.shape or (1,)).copy())
+        self.mean = frozen(
+            per_channel("mean", mean, self.spectrum.shape or (1,), self.spectrum.names).copy()
+        )
 
     @cached_property
     def rms(self) -> Array:

@@ -153,7 +153,7 @@ def simulate_maxima(
     auto = auto_spectrum(spectrum)
     seconds = scalar("duration", positive("duration", duration))
     n, channels = count("missions", missions), math.prod(auto.shape)
-    offset = per_channel("mean", mean, auto.shape)
+    offset = per_channel("mean", mean, auto.shape, auto.names)
     if translation is not None:
         translation = for_channels(translation, auto.shape, auto.names)
     key = stream_key(rng, stream)

@@ -113,7 +113,7 @@ class Synthesizer:
         self.n_samples = round(samples)
         self._shape, self._names, self._units = auto.shape, auto.names, auto.units
         self._rms = np.reshape(auto.rms, (-1, 1))
-        self._mean = per_channel("mean", mean, auto.shape).reshape(-1, 1)
+        self._mean = per_channel("mean", mean, auto.shape, auto.names).reshape(-1, 1)
         self._dtype = _precision(dtype)
         if self._dtype == np.float32:
             self._check_single_precision()

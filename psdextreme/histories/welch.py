@@ -13,7 +13,7 @@ from psdextreme._channels import first_of, flagged
 from psdextreme._checks import Array, choice, count, finite, scalar
 from psdextreme._threads import spans, threaded
 from psdextreme.errors import InputError, warn
-from psdextreme.histories.findings import GapWarning
+from psdextreme.histories.findings import DriftWarning, GapWarning
 from psdextreme.histories.history import History, numbered_runs
 from psdextreme.spectra import CrossSpectrum, Spectrum
 
@@ -22,6 +22,7 @@ Ends: TypeAlias = Literal["area", "scipy"]
 Window: TypeAlias = str | tuple[Any, ...]
 
 _SHORTEST_SEGMENT = 4
+_LEAST_RMS_SHARE = 0.8  # Of the record's RMS, below which the spectrum's draws a warning.
 _BATCH = 2**18  # Values that one thread transforms at a time.
 
 
@@ -108,6 +109,7 @@ class _Sums:
     offered: int
     values: Array
     samples: Array
+    squares: Array
 
     def __add__(self, other: "_Sums") -> "_Sums":
         return _Sums(*(mine + getattr(other, name) for name, mine in vars(self).items()))
@@ -134,6 +136,7 @@ class _Segments:
             rest = sums.transforms - sums.used * mean / 2
             sums.products -= self._products(mean[None], rest[None])
             sums.products -= self._products(rest[None], mean[None])
+            sums.squares -= sums.values**2 / np.maximum(sums.samples, 1)
         return sums
 
     def _batches(self, blocks: Iterable[Array]) -> Iterator[tuple[Array, int]]:
@@ -180,6 +183,7 @@ class _Segments:
             starts.size,
             x[:, :new].sum(axis=1),
             present[:, :new].sum(axis=1),
+            np.einsum("ij,ij->i", x[:, :new], x[:, :new]),
         )
 
     def _cut(self, x: Array) -> Array:
@@ -232,6 +236,8 @@ def _welch(
 
     frequency = fft.rfftfreq(segment, 1 / first.sample_rate)
     density = sums.products * (2 / (first.sample_rate * (segments.taper**2).sum() * sums.used))
+    if detrend == "record":
+        _check_area(density, sums, segment, first)
     if ends == "scipy":
         density[[0] if segment % 2 else [0, -1]] /= 2
         return first, frequency, density
@@ -265,6 +271,24 @@ def _taper(window: Window, segment: int) -> Array:
         return get_window(window, segment)
     except (TypeError, ValueError) as error:
         raise InputError(f"window {window!r:.60} is not one of SciPy's: {error}") from None
+
+
+def _check_area(density: Array, sums: _Sums, segment: int, first: History) -> None:
+    """The window hides the ends of a run, and with them a shock or a start-up that lies there."""
+    auto = np.einsum("fii->fi", density).real if density.ndim == 3 else density
+    once = auto[0] if segment % 2 else auto[0] + auto[-1]
+    area = np.maximum(auto.sum(axis=0) - once / 2, 0) * first.sample_rate / segment
+    variance = sums.squares / sums.samples
+    low = (area < _LEAST_RMS_SHARE**2 * variance) & (sums.used == sums.offered)
+    if low.any():
+        i, who, others = first_of(low, first.names)
+        message = (
+            f"the spectrum of {who} has an RMS of {np.sqrt(area[i]):.3g}, but the record has "
+            f"{np.sqrt(variance[i]):.3g}{others}: the rest lies at the ends, which the window "
+            "hides. Cut off a start-up or a shock and treat it as a transient, or shorten the "
+            "segment."
+        )
+        warn(DriftWarning(message, flagged(low, first.names)))
 
 
 def _check_segments(sums: _Sums, segment: int, first: History) -> None:

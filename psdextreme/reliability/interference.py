@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from psdextreme._channels import Labels, first_of, flagged
+from psdextreme._channels import Labels, first_of, flagged, in_order
 from psdextreme._checks import Array, PerChannel, finite, require
 from psdextreme.distributions.base import Distribution, parameters
 from psdextreme.distributions.empirical import BeyondSampleWarning
@@ -51,7 +51,7 @@ def pair(load: Quantity, strength: Quantity, uncertainty: ArrayLike) -> Pair:
         )
     given = as_distribution(load, "load"), as_distribution(strength, "strength")
     (demand, capacity), shape, names, units = align(given, "load or strength")
-    factor = finite("uncertainty", uncertainty)
+    factor = finite("uncertainty", in_order("uncertainty", uncertainty, names))
     require("uncertainty", factor, factor >= 1, "be at least 1 (write 10% as 1.1)")
     factor, _ = parameters(uncertainty=factor, load=np.zeros(shape))
     if factor.shape != shape:
@@ -103,7 +103,7 @@ def check_samples(load: Distribution, strength: Distribution, risk: Array, names
                 else (
                     f"a sample of {runs.size} superposed runs",
                     "Design with bound(p, confidence), or fit a family to run_peaks and combine "
-                    "it with the limit load of the random part, which errs on the safe side.",
+                    "it with the limit load of the random part.",
                 )
             )
             message = (

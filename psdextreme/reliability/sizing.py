@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from psdextreme._channels import first_of, flagged
+from psdextreme._channels import first_of, flagged, in_order
 from psdextreme._checks import Array, PerChannel, positive, probability
 from psdextreme.distributions._roots import first_root
 from psdextreme.distributions.base import Distribution, parameters
@@ -63,6 +63,7 @@ def check_risk(risk: ArrayLike) -> Array:
 
 
 def required_scale(both: Pair, risk: ArrayLike) -> Array:
+    risk = in_order("risk", risk, both.names)
     target, _ = parameters(risk=check_risk(risk), load=both.uncertainty)
     scale = strength_scale(both.load, both.strength, target) * both.uncertainty
     names = both.names if scale.shape == both.uncertainty.shape else None
@@ -242,6 +243,7 @@ def margin_of_safety(
             f"the strength of {who} is negative{others}, so it has no margin. For compression, "
             "pass -load and the magnitude of the strength."
         )
+    factor = in_order("factor", factor, both.names)
     factored = parameters(factor=positive("factor", factor), load=np.asarray(design))[0] * design
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.where(factored > 0, allowable / factored - 1, np.inf)[()]

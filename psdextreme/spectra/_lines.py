@@ -10,7 +10,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from psdextreme._checks import Array, choice, finite, real, require
+from psdextreme._checks import Array, choice, finite, frozen, real, require
 from psdextreme.errors import InputError
 
 Limit: TypeAlias = Literal["mean", "left", "right"]
@@ -46,7 +46,7 @@ def sort_lines(lines: Array, name: str) -> tuple[Array, slice]:
             f"{name} may hold a value twice, to mark a step, but {lines[np.argmax(thrice)]:g} "
             "occurs three times or more. Was it rounded to too few digits?"
         )
-    return lines[order], order
+    return lines[order].copy(), order
 
 
 def check_length(name: str, shape: tuple[int, ...], n_lines: int) -> None:
@@ -223,3 +223,8 @@ def within(lines: Array, grid: Array) -> Array:
     return np.where(
         right, (grid >= lines[0]) & (grid < lines[-1]), (grid > lines[0]) & (grid <= lines[-1])
     )
+
+
+def kept(values: Array) -> Array:
+    """A read-only array: a copy if it is small, so that the caller may reuse the buffer."""
+    return frozen(values.copy() if values.size <= 2**15 else values)

@@ -111,7 +111,7 @@ class CrossSpectrum:
         Lines in Hz, ascending or descending. A frequency given twice marks a step.
     matrix : array_like
         Shape ``(n_freq, n, n)``, Hermitian and positive semidefinite to within 0.001 in
-        coherence. It may be singular. It is kept without a copy: do not change it afterwards.
+        coherence. It may be singular. A large one is not copied: do not change it afterwards.
     conjugate : {"first", "second"}, optional
         Which factor of entry (i, j) is conjugated: ``"first"`` is E[Xi* Xj], as from
         `scipy.signal.csd`; ``"second"`` is E[Xi Xj*], as in Nastran and in H G Hᴴ. Required
@@ -154,7 +154,7 @@ class CrossSpectrum:
             )
         _lines.check_length("matrix", values.shape, len(lines))
         n = values.shape[1]
-        self.frequency, self.matrix = frozen(lines), frozen(values[order])
+        self.frequency, self.matrix = frozen(lines), _lines.kept(values[order])
         self.names, self.units = check_names(names, n), check_units(units, n)
         if conjugate is not None:
             choice("conjugate", conjugate, ("first", "second"))
@@ -290,7 +290,7 @@ class CrossSpectrum:
         units : str or sequence of str, optional
             The new unit, if the factor converts one.
         """
-        each = per_channel("factor", factor, self.shape)
+        each = per_channel("factor", factor, self.shape, self.names)
         matrix = self.matrix * np.outer(each, each)
         scaled = self._trusted(self.frequency, matrix, self.conjugate, self.names, self.units)
         return scaled.labelled(units=units)

@@ -6,7 +6,7 @@ from scipy import signal
 
 from psdextreme import History, estimate_psd, synthesize
 from psdextreme.errors import InputError
-from psdextreme.histories import GapWarning, estimate_cross_spectrum, welch
+from psdextreme.histories import DriftWarning, GapWarning, estimate_cross_spectrum, welch
 
 RATE = 50.0
 NOISE = np.random.default_rng(0).standard_normal((6000, 3))
@@ -122,3 +122,13 @@ def test_a_delay_survives_estimation_and_synthesis():
 def test_bad_input_is_named(history, options, message):
     with pytest.raises(InputError, match=message):
         estimate_psd(history, **options)
+
+
+@pytest.mark.parametrize("estimate", [estimate_psd, estimate_cross_spectrum])
+@pytest.mark.parametrize("segment", [1024, 1023])
+def test_a_shock_that_the_window_hides_draws_a_warning(estimate, segment):
+    values = 1e6 + np.random.default_rng(3).standard_normal((10_000, 2))
+    values[:20, 1] += 100 * np.sin(np.arange(20))
+    with pytest.warns(DriftWarning, match=f"the record has {values[:, 1].std():.3g}") as caught:
+        estimate(History(values, 100.0, names=["calm", "shocked"]), segment=segment)
+    assert caught[0].message.channels == ("shocked",)

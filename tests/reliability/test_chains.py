@@ -16,6 +16,7 @@ from psdextreme.distributions import (
     Truncated,
     Weibull,
 )
+from psdextreme.errors import InputError, ValidityWarning
 from psdextreme.reliability import LoadSignWarning, required_strength
 
 SPECTRUM = Spectrum([5, 20, 60], [[1, 0, 0.01], [1, 0, 3], [1, 0, 0.01]], names=["a", "dead", "b"])
@@ -108,3 +109,30 @@ def test_channels_of_a_newer_scipy_distribution():
     load = Largest(stats.Normal(mu=[1.0, 2.0, 3.0], sigma=2.0), repeats=2)
     assert load[1].cdf(2.0) == pytest.approx(0.25)
     assert load[[2, 2, 0]].cdf([3.0, 3.0, 1.0]) == pytest.approx(0.25)
+
+
+def test_values_with_an_index_of_names_are_matched_by_name():
+    series = pytest.importorskip("pandas").Series
+    load, table = Normal([1, 2], 1, names=["a", "b"]), series({"b": 8.0, "a": 4.0})
+    assert failure_probability(load, table) == pytest.approx(stats.norm.sf([3, 6]))
+    assert load.sf(table) == pytest.approx(stats.norm.sf([3, 6]))
+    assert (load + table).mean().tolist() == [5, 10]
+    assert (load / table).mean().tolist() == [0.25, 0.25]
+    assert failure_probability(load, 16, uncertainty=table) == pytest.approx(stats.norm.sf([3, 0]))
+    assert (load + series([8.0, 4.0])).mean().tolist() == [9, 6]
+    with pytest.raises(InputError, match="no value for channel 'a'"):
+        load * series({"b": 1.0, "c": 2.0})
+
+
+def test_one_of_the_channels_does_not_silently_serve_all():
+    load = Normal([1, 2], 1, names=["a", "b"])
+    with pytest.warns(ValidityWarning, match="only channel 'b'"):
+        combine(load, load["b"])
+    assert combine(load, load["b"].labelled()).mean().tolist() == [3, 4]
+
+
+def test_three_samples_and_a_dead_channel():
+    x = SAMPLE[:25]
+    found = failure_probability(combine(x, x, Normal(0, [0, 2])), Empirical(2 * x + 1))
+    excess = x[:, None, None] + x[:, None] - 2 * x - 1
+    assert found == pytest.approx([np.mean(excess > 0), stats.norm.cdf(excess / 2).mean()])

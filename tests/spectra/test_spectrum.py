@@ -152,7 +152,8 @@ def test_descending_lines_are_reversed_and_the_arrays_left_alone():
     f, g = np.array([40.0, 20, 20, 10]), np.array([3.0, 3, 1, 1])
     spectrum = Spectrum(f, g)
     assert_allclose(spectrum.cumulative([20, 40]), [10, 70])
-    assert np.shares_memory(spectrum.density, g)
+    large = np.tile(g[:, None], 10_000)
+    assert np.shares_memory(Spectrum(f, large).density, large)
     assert g.flags.writeable
     assert f[0] == 40
 
@@ -189,3 +190,11 @@ def test_labels_travel_through_selection_scaling_and_pickling():
 def test_bad_input_is_named(frequency, density, message):
     with pytest.raises(InputError, match=message):
         Spectrum(frequency, density)
+
+
+def test_a_small_buffer_may_be_reused():
+    f, g = np.array([1.0, 3.0]), np.ones(2)
+    spectrum = Spectrum(f, g)
+    f *= 2
+    g *= 4
+    assert spectrum.moment(0) == 2
