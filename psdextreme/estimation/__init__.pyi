@@ -2,13 +2,9 @@ from .bounds import basis_value as basis_value
 from .bounds import runs_needed as runs_needed
 from .bounds import tolerance_bound as tolerance_bound
 from .bounds import tolerance_factor as tolerance_factor
+from .conservative import conservative_fit as conservative_fit
 from .fitting import ShapeWarning as ShapeWarning
 from .fitting import fit as fit
-from .samples import FitError as FitError
-from .samples import SignError as SignError
-from .record import RecordLimitLoad as RecordLimitLoad
-from .record import record_limit_load as record_limit_load
-from .conservative import conservative_fit as conservative_fit
 from .goodness import GoodnessOfFit as GoodnessOfFit
 from .goodness import Ranking as Ranking
 from .goodness import TiesWarning as TiesWarning
@@ -24,6 +20,11 @@ from .linear import linear_estimate as linear_estimate
 from .polynomial import polynomial_degree as polynomial_degree
 from .pooling import Pooling as Pooling
 from .pooling import pool_sources as pool_sources
+from .poor_fit import PoorFitWarning as PoorFitWarning
+from .record import RecordLimitLoad as RecordLimitLoad
+from .record import record_limit_load as record_limit_load
+from .samples import FitError as FitError
+from .samples import SignError as SignError
 from .taylor import TaylorEstimate as TaylorEstimate
 from .taylor import add_scatter as add_scatter
 from .taylor import taylor_from_runs as taylor_from_runs

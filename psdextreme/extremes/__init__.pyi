@@ -1,10 +1,7 @@
+from ._elements import ComponentOrderWarning as ComponentOrderWarning
 from .companions import CorrelatedLoads as CorrelatedLoads
 from .companions import LevelWarning as LevelWarning
 from .companions import LoadCases as LoadCases
-from ._elements import ComponentOrderWarning as ComponentOrderWarning
-from .quadratic import QuadraticLimitLoad as QuadraticLimitLoad
-from .quadratic import quadratic_limit_load as quadratic_limit_load
-from .quadratic import quadratic_rms as quadratic_rms
 from .conditions import boost_load as boost_load
 from .conditions import maneuver_load as maneuver_load
 from .conditions import moment_matched_lognormal as moment_matched_lognormal
@@ -18,5 +15,8 @@ from .missions import State as State
 from .missions import largest_of as largest_of
 from .missions import long_term_load as long_term_load
 from .missions import mission_load as mission_load
+from .quadratic import QuadraticLimitLoad as QuadraticLimitLoad
+from .quadratic import quadratic_limit_load as quadratic_limit_load
+from .quadratic import quadratic_rms as quadratic_rms
 from .superposition import SuperposedLoad as SuperposedLoad
 from .superposition import superpose as superpose

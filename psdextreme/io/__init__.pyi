@@ -1,13 +1,13 @@
-from .record import write_history as write_history
 from .campaign import SkippedFileWarning as SkippedFileWarning
 from .campaign import scan as scan
-from .runs import read_runs as read_runs
 from .catalog import FileWarning as FileWarning
 from .history_file import read_history as read_history
-from .sampling import ResamplingWarning as ResamplingWarning
+from .long_record import PartlyScreenedWarning as PartlyScreenedWarning
 from .modal_file import read_modal_model as read_modal_model
+from .record import write_history as write_history
+from .runs import read_runs as read_runs
 from .samples import read_sample as read_sample
+from .sampling import ResamplingWarning as ResamplingWarning
 from .spectrum_file import InterpolationWarning as InterpolationWarning
 from .spectrum_file import read_spectrum as read_spectrum
 from .transfer_file import read_transfer as read_transfer
-from .long_record import PartlyScreenedWarning as PartlyScreenedWarning
