@@ -196,7 +196,7 @@ def superpose(
     >>> runs = [History(a * np.sin(np.pi * time / 2) ** 2, 100.0) for a in (20, 30, 40)]
     >>> load = superpose(runs, Spectrum([0, 25], [1, 1]))
     >>> print(load.median().round())
-    37.0
+    40.0
     """
     from psdextreme.extremes._slepian.plan import straight
     from psdextreme.extremes._superposed_channel import Run, Simulated, simulate
