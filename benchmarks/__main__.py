@@ -32,14 +32,10 @@ HEADER = (
 )
 
 
-def _measure(job: str, scale: int) -> list[Row]:
-    return importlib.import_module(f"benchmarks.{job}").measure(scale)
-
-
 def measure(job: str, scale: int) -> list[Row]:
     """In a fresh process, so that no job inherits another's memory or thread pools."""
     with ProcessPoolExecutor(1, mp_context=multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(_measure, job, scale).result()
+        return pool.submit(importlib.import_module(f"benchmarks.{job}").measure, scale).result()
 
 
 def _time(seconds: float) -> str:

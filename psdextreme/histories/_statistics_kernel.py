@@ -46,7 +46,7 @@ PEAK = np.dtype([(name, "f8") for name in ("value", "position", "clearance")])
 
 @_kernel()
 def _transpose(source: Array, target: Array, at: int) -> None:
-    """`target[:, at:at + len(source)] = source.T`, for C-contiguous arrays of one type."""
+    """`target[:, at:at + len(source)] = source.T`, for contiguous rows of one type."""
     n_rows, n_columns = source.shape
     whole_columns = n_columns - n_columns % LANES
     for first in range(0, n_rows, _ROWS):
@@ -248,6 +248,7 @@ def _add_peaks(
 def feed(
     samples: Array,
     by_channel: bool,
+    skipped: int,
     buffer: Array,
     cursor: Array,
     n: int,
@@ -261,8 +262,9 @@ def feed(
 ) -> None:
     """Take the next rows of a run of `n`, which must end with a halo of NaN.
 
-    `samples` is (row, channel), or (channel, row) if `by_channel`. They gather in `buffer`
-    (channel, whole tiles between two halos). `cursor` holds the buffer's first row, its filled
+    `samples` is (row, channel), or (channel, row) if `by_channel`. The channels after the
+    `skipped` ones gather in `buffer` (channel, whole tiles between two halos).
+    `cursor` holds the buffer's first row, its filled
     length, and the block of that row. `edges` are the rows at which the blocks end; without
     them, only the moments are taken. `peaks` is (channel, side), `tops` (channel, block, side),
     and `broken` marks blocks with a gap.
@@ -274,9 +276,10 @@ def feed(
         count = min(offered - taken, length + 2 * HALO - filled)
         if by_channel:
             for channel in range(len(buffer)):
-                _copy(samples[channel, taken : taken + count], buffer[channel, filled:])
+                _copy(samples[skipped + channel, taken : taken + count], buffer[channel, filled:])
         else:
-            _transpose(samples[taken : taken + count], buffer, filled)
+            own = samples[taken : taken + count, skipped : skipped + len(buffer)]
+            _transpose(own, buffer, filled)
         taken, filled = taken + count, filled + count
         if filled < length + 2 * HALO:
             break

@@ -115,7 +115,7 @@ def summarise(
     """Pass over a run, whose channels come in `parts` that are each read on their own.
 
     `level` is NaN for a channel whose crossings are counted at its mean. `leaders` marks the
-    channels at whose peaks all values are kept. `ahead` reads on a second thread.
+    channels at whose peaks all values are kept. `ahead` shares the work among threads.
     """
     from psdextreme.histories.sweep import sweep, values_at
 

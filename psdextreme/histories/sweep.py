@@ -1,10 +1,11 @@
 """Feeding the compiled pass with the blocks of one run, in bounded memory."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
 from contextvars import copy_context
 from dataclasses import dataclass
+from itertools import chain
 from threading import Event, Lock
 from typing import Protocol
 
@@ -12,10 +13,14 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from psdextreme._checks import Array, frozen
-from psdextreme._threads import spans
+from psdextreme._threads import spans, thread_count
 from psdextreme.errors import InputError
 from psdextreme.histories import _statistics_kernel as kernels
+from psdextreme.histories._lanes import LANES
 from psdextreme.histories._statistics_kernel import HALO, TILE
+
+#: A block as the kernel takes it, and whether its channels come first.
+_Rows = tuple[Array, bool]
 
 _BUFFER_BYTES = 1 << 18
 #: A smaller run does not repay a second thread.
@@ -60,7 +65,7 @@ class Sweep:
     """The sums and peaks of `n` rows, which arrive in blocks of any length.
 
     `edges` are the rows at which the blocks of the block maxima end, the last being `n`.
-    Without them, only moments are taken. With `ahead`, a second thread shares the work.
+    Without them, only moments are taken. With `ahead`, other threads share the work.
     """
 
     def __init__(
@@ -86,26 +91,38 @@ class Sweep:
 
     def _consume(self, blocks: Iterable[Array], n: int, dtype: np.dtype, ahead: bool) -> None:
         width = len(self.level)
-        span = min(n, TILE * max(1, _BUFFER_BYTES // (TILE * width * dtype.itemsize)))
-        buffer = np.empty((width, span + 2 * HALO), dtype)
-        buffer[:, :HALO] = np.nan
-        cursor = np.array([0, HALO, 0], np.int64)
-        wishes = _rounded_up(self.level, dtype), self._edges, self._interpolate
-        results = self.sums, self.peaks, self.tops, self.broken
+        shared = ahead and n * width * dtype.itemsize > _SHARED_BYTES
+        size = LANES * math.ceil(width / LANES / min(thread_count(), 4)) if shared else width
+        cursors = np.array([[0, HALO, 0]] * math.ceil(width / size), np.int64)
+        groups = zip(spans(width, size), cursors, strict=True)
+        stages = [self._feeder(channels, cursor, n, dtype) for channels, cursor in groups]
 
-        def feed(block: Array) -> None:
+        def laid_out(block: Array) -> _Rows:
             by_channel = abs(block.strides[0]) < abs(block.strides[1]) or width == 1
-            samples = np.require(block.T if by_channel else block, dtype, ["C", "A"])
-            kernels.feed(frozen(samples), by_channel, buffer, cursor, n, *wishes, *results)
+            return frozen(
+                np.require(block.T if by_channel else block, dtype, ["C", "A"])
+            ), by_channel
 
-        if ahead and n * width * dtype.itemsize > _SHARED_BYTES:
-            _in_turns(iter(blocks), feed)
+        rows = map(laid_out, chain(blocks, [np.full((HALO, width), np.nan, dtype)]))
+        if shared:
+            _in_turns(rows, stages)
         else:
-            for block in blocks:
-                feed(block)
-        feed(np.full((HALO, width), np.nan, dtype))
-        if cursor[0] != n:
+            for block in rows:
+                stages[0](block)
+        if cursors[0, 0] != n:
             raise InputError(f"the run ended before its {n} samples were read.")
+
+    def _feeder(
+        self, channels: slice, cursor: Array, n: int, dtype: np.dtype
+    ) -> Callable[[_Rows], None]:
+        """The function that takes these channels from each block in turn."""
+        level = _rounded_up(self.level[channels], dtype)
+        span = min(n, TILE * max(1, _BUFFER_BYTES // (TILE * len(level) * dtype.itemsize)))
+        buffer = np.empty((len(level), span + 2 * HALO), dtype)
+        buffer[:, :HALO] = np.nan
+        wishes = channels.start, buffer, cursor, n, level, self._edges, self._interpolate
+        results = [array[channels] for array in (self.sums, self.peaks, self.tops, self.broken)]
+        return lambda rows: kernels.feed(*rows, *wishes, *results)
 
     @property
     def mean(self) -> Array:
@@ -124,31 +141,40 @@ def _rounded_up(level: Array, dtype: np.dtype) -> Array:
     return np.where(rounded < level, np.nextafter(rounded, dtype.type(np.inf)), rounded)
 
 
-def _in_turns(blocks: Iterator[Array], feed: Callable[[Array], None]) -> None:
-    """Feed the blocks in order from two threads, of which one reads while the other feeds.
+def _in_turns(blocks: Iterator[_Rows], stages: list[Callable[[_Rows], None]]) -> None:
+    """Pass the blocks through all stages in order, on threads that follow each other.
 
-    Each feeds what it has read itself, and so finds it in its own core's cache.
+    A thread takes the next stage's lock before it frees its own, so none overtakes. Each feeds
+    what it has read itself, and so finds it in its own core's cache.
     """
-    reading, feeding, ended = Lock(), Lock(), Event()
+    locks, ended = [Lock() for _ in range(len(stages) + 1)], Event()
 
     def take_turns() -> None:
         try:
             while not ended.is_set():
-                with ExitStack() as turn:
-                    with reading:
-                        block = next(blocks, None)
-                        if block is None:
-                            return
-                        turn.enter_context(feeding)
-                    feed(block)
+                held = locks[0]
+                held.acquire()
+                try:
+                    block = next(blocks, None)
+                    if block is None:
+                        return
+                    for lock, stage in zip(locks[1:], stages, strict=True):
+                        lock.acquire()
+                        held, earlier = lock, held
+                        earlier.release()
+                        stage(block)
+                finally:
+                    held.release()
                 del block
         finally:
             ended.set()
 
-    with ThreadPoolExecutor(1, thread_name_prefix="psdextreme") as second:
-        other = second.submit(copy_context().run, take_turns)
+    helpers = max(1, len(stages) - 1)
+    with ThreadPoolExecutor(helpers, thread_name_prefix="psdextreme") as pool:
+        others = [pool.submit(copy_context().run, take_turns) for _ in range(helpers)]
         take_turns()
-        other.result()
+        for other in others:
+            other.result()
 
 
 def sweep(
