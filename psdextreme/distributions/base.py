@@ -292,11 +292,11 @@ class Distribution(ABC):
             The source of randomness, by SciPy's name or by ours.
         """
         shape = self.shape if size is None else size
-        if not isinstance(shape, tuple | list):
-            shape = (shape, *self.shape)
-        steps = np.random.default_rng(random_state if rng is None else rng).integers(
-            0, 2**52, shape
-        )
+        whole = tuple(shape) if isinstance(shape, tuple | list) else (shape, *self.shape)
+        return self._draw(whole, np.random.default_rng(random_state if rng is None else rng))
+
+    def _draw(self, shape: tuple[int, ...], generator: np.random.Generator) -> PerChannel:
+        steps = generator.integers(0, 2**52, shape)
         return self.ppf((steps + 0.5) / 2**52)
 
     def labelled(self, names: LabelsLike = None, units: LabelsLike = None) -> Self:

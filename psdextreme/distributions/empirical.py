@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from psdextreme._channels import Labels, LabelsLike, flagged
-from psdextreme._checks import Array, PerChannel, Seed, finite, frozen
+from psdextreme._checks import Array, PerChannel, finite, frozen
 from psdextreme.distributions.base import Distribution, Runs
 from psdextreme.errors import InputError, PsdextremeWarning, warn
 
@@ -149,27 +149,5 @@ class Empirical(RestsOnSamples):
         sample = self.sample.reshape(self.n_runs, -1) if moved.shape else self.sample
         return Empirical(sample * moved.scale + moved.shift, names=moved.names, units=moved.units)
 
-    def rvs(
-        self,
-        size: int | tuple[int, ...] | None = None,
-        random_state: Seed = None,
-        *,
-        rng: Seed = None,
-    ) -> PerChannel:
-        """Values drawn with replacement, independently between channels.
-
-        Parameters
-        ----------
-        size : int or tuple of int, optional
-            A number of draws per channel, or the whole shape of the result, channels last.
-        random_state, rng : int or numpy.random.Generator, optional
-            The source of randomness, by SciPy's name or by ours.
-        """
-        generator = np.random.default_rng(random_state if rng is None else rng)
-        return self._ppf(np.asarray(generator.random(draw_shape(size, self.shape))))
-
-
-def draw_shape(size: int | tuple[int, ...] | None, shape: tuple[int, ...]) -> tuple[int, ...]:
-    if size is None:
-        return shape
-    return tuple(size) if isinstance(size, tuple | list) else (size, *shape)
+    def _draw(self, shape: tuple[int, ...], generator: np.random.Generator) -> PerChannel:
+        return self._ppf(np.asarray(generator.random(shape)))

@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from psdextreme._checks import Array, PerChannel, Seed, finite
+from psdextreme._checks import Array, PerChannel, finite
 from psdextreme.distributions._bare import bare
 from psdextreme.distributions._pair import Pair, Tail, at_scores, is_rough
 from psdextreme.distributions._partial_sum import PartialSum
 from psdextreme.distributions.base import Distribution
-from psdextreme.distributions.empirical import Empirical, RestsOnSamples, draw_shape
+from psdextreme.distributions.empirical import Empirical, RestsOnSamples
 from psdextreme.distributions.families import Normal
 from psdextreme.distributions.operands import align, as_distribution
 from psdextreme.distributions.transforms import part_at
@@ -205,24 +205,8 @@ class Sum(RestsOnSamples):
         parts = (first._affine(scale, shift), *(part._affine(scale, 0.0) for part in others))
         return Sum(*parts).labelled(moved.names, moved.units)
 
-    def rvs(
-        self,
-        size: int | tuple[int, ...] | None = None,
-        random_state: Seed = None,
-        *,
-        rng: Seed = None,
-    ) -> PerChannel:
-        """Random values, independent between channels.
-
-        Parameters
-        ----------
-        size : int or tuple of int, optional
-            A number of draws per channel, or the whole shape of the result, channels last.
-        random_state, rng : int or numpy.random.Generator, optional
-            The source of randomness, by SciPy's name or by ours.
-        """
-        generator = np.random.default_rng(random_state if rng is None else rng)
-        return sum(part.rvs(draw_shape(size, self.shape), rng=generator) for part in self.parts)
+    def _draw(self, shape: tuple[int, ...], generator: np.random.Generator) -> PerChannel:
+        return sum(part._draw(shape, generator) for part in self.parts)
 
 
 def as_loads(loads: Sequence[Any]) -> list[Distribution]:
