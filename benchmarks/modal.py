@@ -122,7 +122,7 @@ def default_model(n_outputs: int) -> Row:
         seconds,
         others={"ten times the time for a tenth of the outputs": 10 * tenth},
         peak_megabytes=megabytes,
-        agreement=f"within {error:.0e} of the smaller run",
+        agreement="identical to the smaller run" if error == 0 else f"within {error:.0e}",
     )
 
 

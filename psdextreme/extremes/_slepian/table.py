@@ -1,7 +1,7 @@
 """The clumping of many channels, stored compactly, and the distribution for any duration."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, fields
 from functools import cached_property
 
@@ -125,13 +125,15 @@ class ClumpTable:
             own = slice(first, first + len(found))
             return cls._of(found, offset[own], true_rate[own])
 
-        parts, done = [], 0
-        for part in threaded(work, pieces()):
-            parts.append(part)
-            done += len(part.offset)
-            if progress:
-                progress(done, n)
-        return cls._joined(parts)
+        def parts() -> Iterator["ClumpTable"]:
+            done = 0
+            for part in threaded(work, pieces()):
+                done += len(part.offset)
+                if progress:
+                    progress(done, n)
+                yield part
+
+        return cls._joined(parts())
 
     @classmethod
     def _of(cls, found: list[Clumping], offset: Array, true_rate: Array) -> "ClumpTable":
@@ -141,8 +143,15 @@ class ClumpTable:
         return cls(*[offset, true_rate, *map(np.array, own), rows, *ragged])
 
     @classmethod
-    def _joined(cls, parts: list["ClumpTable"]) -> "ClumpTable":
-        return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
+    def _joined(cls, parts: Iterable["ClumpTable"]) -> "ClumpTable":
+        """Buffers grow in place as the parts arrive, so the table is never held twice."""
+        buffers = [bytearray() for _ in fields(cls)]
+        for part in parts:
+            arrays = [getattr(part, field.name) for field in fields(cls)]
+            for buffer, array in zip(buffers, arrays, strict=True):
+                buffer += array.tobytes()
+        pairs = zip(buffers, arrays, strict=True)
+        return cls(*(np.frombuffer(data, a.dtype).reshape(-1, *a.shape[1:]) for data, a in pairs))
 
     @cached_property
     def _ends(self) -> Array:
