@@ -177,3 +177,11 @@ def test_bad_input_is_named(call, message):
 def test_values_by_channel_follow_their_names():
     mean = pytest.importorskip("pandas").Series({"dead": 3.0, "light": 1.0, "heavy": 2.0})
     assert_array_equal(limit_load(THREE, 1.0, mean=mean).mean_load, [1, 2, 3])
+
+
+@pytest.mark.parametrize("side", ["max", "abs"])
+def test_every_quantile_exists_within_a_fraction_of_a_cycle(side):
+    load, p = limit_load(THREE[:2], 1.0, side=side), np.linspace(0.001, 0.999, 999)[:, None]
+    for duration in np.geomspace(1e-3, 0.1, 12):
+        brief = load.at(duration)
+        assert_allclose(brief.cdf(brief.ppf(p)), np.tile(p, 2), rtol=1e-7)

@@ -68,7 +68,7 @@ def test_mercadiers_bounds(accuracy):
 def test_exceedance_stays_below_rices_bound_and_meets_it_in_the_tail(side, cycles):
     spectrum = signals.filtered_noise(1.0).spectrum
     load = limit_load(spectrum, cycles / spectrum.zero_crossing_rate, side=side)
-    u = np.linspace(0.01, 30, 3000)
+    u = np.linspace(-3 if side == "max" else 0.01, 30, 3000)
     bound = (1 + (side == "abs")) * (stats.norm.sf(u) + cycles * np.exp(-(u**2) / 2))
     assert np.all(load.sf(u) <= bound * (1 + 1e-11))
     far = bound < 1e-9

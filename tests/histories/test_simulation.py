@@ -39,7 +39,7 @@ def test_peaks_are_found_between_samples_and_never_outside_the_mission():
 
 def test_an_instant_gives_independent_gaussian_values():
     maxima = simulate_maxima(BAND, 1e-9, 5000, rng=2, mean=3.0)
-    assert stats.kstest(maxima.max, "norm", (3.0, 1.0)).pvalue > 0.01
+    assert stats.kstest(maxima.max, stats.norm(3.0, 1.0).cdf).pvalue > 0.01
     assert abs(np.corrcoef(maxima.max[1:], maxima.max[:-1])[0, 1]) < 0.07
     np.testing.assert_allclose(maxima.min, maxima.max, atol=1e-5)
 

@@ -45,7 +45,7 @@ def test_values_are_gaussian_with_the_spectrum_asked(rate):
     np.testing.assert_allclose(density[(f > 12) & (f < 98)], 1, atol=0.08)
     assert density[(f > 1) & (f < 5) | (f > 110)].max() < 1e-4
     spaced = history.values[:: int(rate / 10)]  # The correlation is zero at multiples of 0.1 s.
-    assert stats.kstest(spaced, "norm", (5.0, BAND.rms)).pvalue > 0.01
+    assert stats.kstest(spaced, stats.norm(5.0, BAND.rms).cdf).pvalue > 0.01
 
 
 @pytest.mark.parametrize("rate", RATES)

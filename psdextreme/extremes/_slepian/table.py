@@ -10,6 +10,7 @@ from scipy import special
 
 from psdextreme._checks import Array
 from psdextreme._threads import Progress, spans, threaded
+from psdextreme.distributions._roots import first_root
 from psdextreme.distributions.base import Distribution, log1mexp
 from psdextreme.distributions.tabulated import Tabulated
 from psdextreme.extremes._slepian.channel import EFFORTS, LOG_STEPS, Clumping, measure
@@ -45,7 +46,7 @@ def _rice(u: Array, offset: Array, cycles: Array) -> tuple[Array, Array]:
     log_bound = np.log(total) - heights[0] ** 2 / 2 - 1e-12
     bound = np.exp(log_bound)
     stretch = np.where(bound > 1e-17, -np.log1p(-bound) / bound, 1.0)
-    value = np.where((bound < 1) & (u > 0) & (u < 1e100), -log_bound - np.log(stretch), -np.inf)
+    value = np.where((bound < 1) & (u < 1e100), -log_bound - np.log(stretch), -np.inf)
     return value, fall / (total * (1 - bound) * stretch)
 
 
@@ -71,6 +72,11 @@ class _BelowRice(Tabulated):
             for _ in range(4):  # Newton's method, from very near the root.
                 value, slope = _rice(level, *own)
                 level = level - (value - goal) / slope
+            astray = ~(abs(value - goal) < 1e-9)  # Where the bound nears one, it is too steep.
+            if astray.any():
+                high = x[over]
+                slow = first_root(lambda u: _rice(u, *own)[0] - goal, high - 10, high)
+                level = np.where(astray, slow, level)
             x[over] = level
         return x
 
