@@ -5,6 +5,7 @@ uneven abscissa in double precision each point is a float32 and then float64 val
 takes all of them for float64.
 """
 
+import codecs
 import re
 import warnings
 from collections import Counter
@@ -99,7 +100,7 @@ def _plain(data: bytes, encoding: str | None) -> bytes:
         data = decode_text(data, encoding)[0].encode()
     if re.search(rb"\r(?!\n)", data):
         data = re.sub(rb"\r+\n|\r", b"\n", data)
-    return _PADDED.sub(b"    -1", data)
+    return _PADDED.sub(b"    -1", data.removeprefix(codecs.BOM_UTF8))
 
 
 def load(path: Path, request: Request, stack: ExitStack) -> Catalog:
