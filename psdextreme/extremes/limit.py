@@ -135,7 +135,7 @@ class LimitLoad(SidedLoad):
         """The same load for another duration, side or mean, reusing the work where it can.
 
         The result equals that of a fresh call. New simulation is needed only to or from
-        ``"abs"``, for another mean under ``"abs"``, and for channels with a pure tone.
+        ``"abs"``, for another mean under ``"abs"``, and for channels with a very long memory.
 
         Parameters
         ----------
@@ -216,7 +216,8 @@ def _check(question: _Question, table: "ClumpTable | None", names: Labels) -> No
     if table is None:
         cycles = question.cycles(question.duration)
         check_range(question.model, cycles, question.offset(), question.bandwidth, random, names)
-    elif (blurred := random & (question.duration > table.resolved)).any():
+        return
+    if (blurred := random & (question.duration > table.resolved)).any():
         i, who, count = first_of(blurred, names)
         message = (
             f"the spectrum of {who} holds a peak too narrow to follow for longer than "
@@ -225,7 +226,8 @@ def _check(question: _Question, table: "ClumpTable | None", names: Labels) -> No
             "add it as a time history with superpose."
         )
         warn(AccuracyWarning(message, flagged(blurred, names)))
-    elif (rough := (scatter := table.scatter(question.duration)) > 0.007).any():
+    scatter = table.scatter(question.duration)
+    if (rough := ~blurred & (scatter > 0.007)).any():
         i, who, count = first_of(rough, names)
         remedy = ' accuracy="high" does more.' if question.accuracy == "standard" else ""
         message = (

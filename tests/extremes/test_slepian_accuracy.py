@@ -8,7 +8,7 @@ from scipy import integrate, special, stats
 
 import signals
 from psdextreme import Spectrum, limit_load
-from psdextreme.errors import AccuracyWarning
+from psdextreme.errors import AccuracyWarning, collect_warnings
 from psdextreme.extremes._slepian.channel import EFFORTS
 from psdextreme.extremes._slepian.noise import make_pool
 
@@ -133,3 +133,13 @@ def test_capped_work_is_reported(monkeypatch):
     monkeypatch.setitem(EFFORTS, "standard", EFFORTS["standard"]._replace(pools=1))
     with pytest.warns(AccuracyWarning, match="so long a memory"):
         limit_load(Spectrum([9.999, 10, 10.001, 36.999, 37, 37.001], [0, 1, 0, 0, 1, 0]), 0.5)
+
+
+def test_one_channels_warning_does_not_hide_anothers(monkeypatch):
+    monkeypatch.setitem(EFFORTS, "standard", EFFORTS["standard"]._replace(pools=1))
+    monkeypatch.setattr("psdextreme.extremes._slepian.plan.LONGEST", 2**17)
+    density = np.outer([0, 1, 0, 0, 1, 0], [1, 1])
+    lines = Spectrum([9.999, 10, 10.001, 36.999, 37, 37.001], density, names=["brief", "long"])
+    with collect_warnings() as found:
+        limit_load(lines, [0.5, 1e5])
+    assert [warning.channels for warning in found] == [("long",), ("brief",)]
