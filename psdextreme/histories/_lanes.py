@@ -10,7 +10,8 @@ from typing import Any
 import numba
 from llvmlite import ir
 from numba.core import cgutils
-from numba.extending import intrinsic
+
+from psdextreme._jit import intrinsic
 
 LANES = 8
 _DOUBLE = ir.DoubleType()

@@ -54,7 +54,7 @@ def _transpose(source: Array, target: Array, at: int) -> None:
         whole_rows = last - (last - first) % LANES
         for column in range(0, whole_columns, LANES):
             for row in range(first, whole_rows, LANES):
-                move_square(source, row, column, target, at + row)  # type: ignore[call-arg]
+                move_square(source, row, column, target, at + row)
         for column in range(0 if whole_rows < last else whole_columns, n_columns):
             begin = whole_rows if column < whole_columns else first
             _copy(source[begin:last, column], target[column, at + begin :])
